@@ -1,0 +1,6 @@
+"""`python -m receiver`."""
+
+from receiver.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Acquisition, the multi-tap correlator and the DLL/PLL baseline."""

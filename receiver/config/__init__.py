@@ -1,0 +1,1 @@
+"""One validated schema for YAML and flags."""

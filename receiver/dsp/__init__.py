@@ -1,0 +1,1 @@
+"""Signal-processing kernels that know nothing of GPS."""

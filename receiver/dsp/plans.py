@@ -1,0 +1,56 @@
+"""FFTW plans, made once per shape and thread."""
+
+import threading
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pyfftw
+from numpy.typing import DTypeLike, NDArray
+
+
+class Plan:
+    """An unscaled DFT along the last axis. Fill `source`, call `run`, read the result.
+
+    The buffers are shared with later users of the same shape, so copy what must be kept.
+    """
+
+    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike, inverse: bool) -> None:
+        self.source: NDArray[Any] = pyfftw.empty_aligned(shape, dtype)
+        self._result: NDArray[Any] = pyfftw.empty_aligned(shape, dtype)
+        # A measured plan varies from run to run, and the last bits of the output with it.
+        self._fftw = pyfftw.FFTW(
+            self.source,
+            self._result,
+            direction="FFTW_BACKWARD" if inverse else "FFTW_FORWARD",
+            flags=("FFTW_ESTIMATE",),
+        )
+
+    def run(self) -> NDArray[Any]:
+        """Transform `source`, which is left as it was."""
+        self._fftw.execute()
+        return self._result
+
+
+_local = threading.local()
+_LARGEST_KEPT_POINTS = 1 << 18
+
+
+def plan(shape: tuple[int, ...], dtype: DTypeLike = np.complex64, inverse: bool = False) -> Plan:
+    """This thread's plan for `shape`."""
+    if np.prod(shape) > _LARGEST_KEPT_POINTS:
+        return Plan(shape, dtype, inverse)
+    if not hasattr(_local, "plan"):
+        _local.plan = lru_cache(maxsize=32)(Plan)
+    kept: Plan = _local.plan(shape, dtype, inverse)
+    return kept
+
+
+def fft(x: NDArray[Any], n: int | None = None, inverse: bool = False) -> NDArray[Any]:
+    """The unscaled DFT of `x` zero-padded to `n` points, in the precision of `x`."""
+    length = x.shape[-1]
+    dtype = np.result_type(x.dtype, np.complex64).type
+    transform = plan((*x.shape[:-1], n or length), dtype, inverse)
+    transform.source[..., :length] = x
+    transform.source[..., length:] = 0
+    return transform.run().copy()

@@ -1,0 +1,44 @@
+"""The C/A codes (IS-GPS-200, section 3.3.2.3)."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.gps.constants import CODE_CHIPS, PRNS
+
+_G2_DELAY_CHIPS = (
+    5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258,
+    469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862,
+)  # fmt: skip
+
+
+@cache
+def _maximal_sequence(stages: tuple[int, ...]) -> NDArray[np.int8]:
+    bits = [1] * 10
+    while len(bits) < CODE_CHIPS:
+        bits.append(sum(bits[-stage] for stage in stages) % 2)
+    return np.array(bits, dtype=np.int8)
+
+
+@cache
+def ca_code(prn: int) -> NDArray[np.int8]:
+    """The 1023 chips of `prn`, read-only, with logic 0 as +1 and logic 1 as -1."""
+    if prn not in PRNS:
+        raise ValueError(f"prn must be from 1 to 32, not {prn}")
+    g1 = _maximal_sequence((3, 10))
+    g2 = np.roll(_maximal_sequence((2, 3, 6, 8, 9, 10)), _G2_DELAY_CHIPS[prn - 1])
+    chips = (1 - 2 * (g1 ^ g2)).astype(np.int8)
+    chips.flags.writeable = False
+    return chips
+
+
+def code_harmonics(prn: int, harmonics: NDArray[np.int64]) -> NDArray[np.complex128]:
+    """Fourier-series coefficients of the code waveform at multiples of 1 kHz.
+
+    Chips are rectangular, and chip 0 starts at time 0.
+    """
+    per_chip = harmonics / CODE_CHIPS
+    spectrum = np.fft.fft(ca_code(prn).astype(np.float64)) / CODE_CHIPS
+    pulse = np.sinc(per_chip) * np.exp(-1j * np.pi * per_chip)
+    return np.asarray(spectrum[harmonics % CODE_CHIPS] * pulse, dtype=np.complex128)

@@ -1,0 +1,1 @@
+"""Observables, position, velocity and the snapshot fix."""

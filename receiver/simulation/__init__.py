@@ -1,0 +1,1 @@
+"""Simulated channels as a stream of sample blocks, with their truth beside them."""

@@ -1,0 +1,1 @@
+"""Files, metadata and pipes as a stream of sample blocks."""

@@ -1,0 +1,77 @@
+"""The stream of sample blocks that files, pipes and the simulator all deliver."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.complex64] | NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """What is known of a stream before it is read.
+
+    The carrier is at `if_hz` + Doppler in the samples as delivered, so a mirrored real IF is
+    negative. `first_sample` is where delivery starts, and `n_samples` how many follow.
+    `start_time` is the GPS time of sample 0.
+    """
+
+    name: str
+    format: str
+    sample_rate_hz: float
+    if_hz: float
+    is_complex: bool
+    bandwidth_hz: float | None = None
+    first_sample: int = 0
+    n_samples: int | None = None
+    start_time: datetime | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class GapKind(StrEnum):
+    """Why samples are missing."""
+
+    LOST = "lost_samples"  # seen in the signal itself; the true length is unknown
+    DECLARED = "declared"  # named by the metadata
+    ZEROS = "zeros"
+    NOT_FINITE = "not_finite"
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A break in the samples. `duration_s` is None where the length is unknown."""
+
+    time_s: float
+    kind: GapKind
+    duration_s: float | None = None
+
+
+@dataclass(frozen=True)
+class SampleBlock:
+    """Consecutive finite samples, of any number and at any scale.
+
+    `start_sample` counts from the recording's first sample, and jumps over a skipped stretch.
+    `gaps` lists faults just before or inside the block. With `follows_break` the block does not
+    continue the previous one; otherwise the faults were short and have been zeroed.
+    """
+
+    start_sample: int
+    samples: Samples
+    gaps: tuple[Gap, ...] = ()
+    follows_break: bool = False
+
+
+class Source(Protocol):
+    """Anything that delivers sample blocks, once."""
+
+    @property
+    def info(self) -> StreamInfo:
+        """The stream's description."""
+
+    def blocks(self) -> Iterator[SampleBlock]:
+        """The samples in order. A block's array is never changed after it is delivered."""
