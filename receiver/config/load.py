@@ -1,0 +1,67 @@
+"""The configuration from a YAML file and from flags."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from receiver.config.coerce import BadValueError, coerce
+from receiver.config.document import Document, Location, read_document
+from receiver.config.schema import Config
+from receiver.errors import InputError
+
+
+def load_config(
+    path: Path | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    flags: Mapping[str, str] | None = None,
+) -> Config:
+    """Validate the file at `path` with the nested `overrides` laid over it.
+
+    `flags` names, by dotted key, the flag that gave each override, for the error messages.
+    """
+    document = read_document(path) if path else Document({}, {})
+    given = dict(flags or {})
+
+    def refusal(location: Location, cause: str, flags: Mapping[str, str]) -> InputError:
+        key = _dotted(location)
+        for overridden, flag in flags.items():
+            if key == overridden or key.startswith((f"{overridden}.", f"{overridden}[")):
+                return InputError(f"{flag}: {cause}")
+        line = document.line_of(location) if location else None
+        place = f"{path}, line {line}" if line else path
+        return InputError(": ".join(str(part) for part in (place, key, cause) if part))
+
+    try:
+        values = coerce(document.values, Config, (), path.parent if path else Path())
+    except BadValueError as fault:
+        raise refusal(fault.location, str(fault), {}) from None
+    try:
+        values = _merged(values, coerce(dict(overrides or {}), Config, (), Path()))
+        return Config.model_validate(values)
+    except BadValueError as fault:
+        raise refusal(fault.location, str(fault), given) from None
+    except ValidationError as error:
+        first = error.errors(include_url=False)[0]
+        raise refusal(first["loc"], _cause(first), given) from None
+
+
+def _merged(below: Any, above: Any) -> Any:
+    if not (isinstance(below, dict) and isinstance(above, dict)):
+        return above
+    return below | {key: _merged(below.get(key), value) for key, value in above.items()}
+
+
+def _dotted(location: Location) -> str:
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in location)
+    return "".join(parts).removeprefix(".")
+
+
+def _cause(error: Mapping[str, Any]) -> str:
+    message: str = error["msg"]
+    if error["type"] == "missing":
+        return "this key is required"
+    if message.startswith("Input should"):
+        return f"must{message.removeprefix('Input should')}, not {error['input']!s:.60}"
+    return message.removeprefix("Value error, ").replace(" after validation", "")

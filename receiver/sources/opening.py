@@ -1,0 +1,194 @@
+"""Opens a recording: settings win over metadata, which wins over the recorder's habits."""
+
+import math
+import shlex
+from dataclasses import replace
+from typing import TypeVar
+
+from receiver.config.input import InputConfig, sample_rate_fault
+from receiver.errors import InputError
+from receiver.gps.constants import CHIP_RATE_HZ, L1_HZ
+from receiver.sources.formats import SampleFormat, convention
+from receiver.sources.metadata import describe
+from receiver.sources.reader import Reader, count_samples
+from receiver.sources.recording import Recording
+from receiver.sources.stream import Source, StreamInfo
+
+T = TypeVar("T")
+
+_LOWEST_RF_HZ = 1e9
+
+
+def open_source(path: str, config: InputConfig) -> Source:
+    """The samples of a data file, a metadata file, a named pipe, or `-` for standard input."""
+    if config.format is not None:
+        convention(config.format)  # refuse a slip before waiting on a pipe
+    return open_recording(path, describe(path, config), config)
+
+
+def open_recording(path: str, recording: Recording, config: InputConfig) -> Reader:
+    """Read `recording` as `config` says."""
+    name = "standard input" if path == "-" else path
+    if all(piece.n_bytes == 0 for piece in recording.pieces):
+        raise InputError(f"{name} is empty: it holds no samples")
+    recording = with_settings(recording, config)
+    layout, rate_hz = recording.format, recording.sample_rate_hz
+    if layout is None or rate_hz is None:
+        raise _missing(path, name, recording)
+    if fault := sample_rate_fault(rate_hz):
+        raise InputError(f"{recording.origin}: {fault}. --sample-rate overrides it")
+    if_hz, warnings = _carrier(recording, layout, rate_hz, typed=config.if_hz is not None)
+    first = round(config.start_s * rate_hz)
+    end = None if config.duration_s is None else first + max(round(config.duration_s * rate_hz), 1)
+    total = _length(recording, layout)
+    if total is not None:
+        if total == 0:
+            raise InputError(f"{name} is shorter than one {layout.name} sample")
+        if first >= total:
+            raise InputError(
+                f"--start {config.start_s:g} s is past the end of {name}, "
+                f"which lasts {total / rate_hz:.6g} s"
+            )
+        end = min(total, end or total)
+        spare = (recording.pieces[-1].n_bytes or 0) % layout.unit_bytes
+        if spare and end == total and recording.frame is None:
+            warnings.append(
+                f"The file ends in part of a {layout.name} sample; "
+                f"the last {spare} byte{'s were' if spare > 1 else ' was'} ignored."
+            )
+    info = StreamInfo(
+        name=name,
+        format=layout.name,
+        sample_rate_hz=rate_hz,
+        if_hz=-if_hz if recording.conjugate and not layout.is_complex else if_hz,
+        is_complex=layout.is_complex,
+        bandwidth_hz=recording.bandwidth_hz,
+        first_sample=first,
+        n_samples=None if total is None or end is None else end - first,
+        start_time=recording.start_time,
+        warnings=(*recording.warnings, *warnings),
+    )
+    return Reader(info, recording.pieces, layout, recording.frame, bool(recording.conjugate), end)
+
+
+def with_settings(recording: Recording, config: InputConfig) -> Recording:
+    """`recording` with the user's settings laid over it."""
+    if config.format is not None:
+        usual = convention(config.format)
+        warnings = recording.warnings
+        if usual.sample_rate_hz and not (config.sample_rate_hz or recording.sample_rate_hz):
+            warnings += (
+                f"Assumed {config.format}'s default rate of {usual.sample_rate_hz / 1e6:g} Msps; "
+                "--sample-rate sets another.",
+            )
+        # A recorder's name covers several formats, and its metadata knows which one this is.
+        is_vague = not usual.is_exact and recording.format is not None
+        recording = replace(
+            recording,
+            format=recording.format if is_vague else usual.format,
+            sample_rate_hz=_first(recording.sample_rate_hz, usual.sample_rate_hz),
+            if_hz=_first(recording.if_hz, usual.if_hz),
+            conjugate=_first(recording.conjugate, usual.conjugate),
+            warnings=warnings,
+        )
+    return replace(
+        recording,
+        sample_rate_hz=_first(config.sample_rate_hz, recording.sample_rate_hz),
+        if_hz=_first(config.if_hz, recording.if_hz),
+        conjugate=_first(config.conjugate, recording.conjugate),
+        bandwidth_hz=_first(config.bandwidth_hz, recording.bandwidth_hz),
+    )
+
+
+def _first(preferred: T | None, other: T | None) -> T | None:
+    return other if preferred is None else preferred
+
+
+def _missing(path: str, name: str, recording: Recording) -> InputError:
+    needs = {"--format": recording.format, "--sample-rate": recording.sample_rate_hz}
+    flags = " and ".join(flag for flag, value in needs.items() if value is None)
+    reason = f"{recording.origin} leaves it out" if recording.origin else f"{name} has no metadata"
+    return InputError(
+        f"give {flags}: {reason}. `receiver inspect {shlex.quote(path)}` looks for the values"
+    )
+
+
+def _length(recording: Recording, layout: SampleFormat) -> int | None:
+    total = 0
+    for piece in recording.pieces:
+        if piece.n_bytes is None:
+            return None
+        total += (piece.lost_before or 0) + count_samples(piece.n_bytes, layout, recording.frame)
+    return total
+
+
+def _carrier(
+    recording: Recording, layout: SampleFormat, rate_hz: float, typed: bool
+) -> tuple[float, list[str]]:
+    """The IF folded into the sampled band, and warnings about it."""
+    if_hz = recording.if_hz
+    if if_hz is None:
+        if layout.is_complex:
+            return 0.0, []
+        raise InputError(
+            f"give --if: {layout.name} samples are real, so L1 lies at an intermediate frequency, "
+            f"often a quarter of the rate (--if {rate_hz / 4:.10g}). "
+            "`receiver inspect` looks for it"
+        )
+    folded_hz = math.remainder(if_hz, rate_hz)
+    if typed:
+        _refuse_slips(if_hz, folded_hz, layout, rate_hz)
+    elif abs(if_hz) > (rate_hz / 2 if layout.is_complex else 100e6) and not _is_direct(if_hz):
+        raise InputError(
+            f"{recording.origin} says the recording is tuned to {(L1_HZ - if_hz) / 1e6:.10g} MHz, "
+            f"so at {rate_hz / 1e6:g} Msps it does not hold GPS L1 ({L1_HZ / 1e6:g} MHz). "
+            "If that is wrong, give --if"
+        )
+    warnings = []
+    if typed and _looks_like_mhz(if_hz, rate_hz):
+        warnings.append(f"--if is in Hz; if {if_hz:g} MHz was meant, write --if {if_hz:g}MHz.")
+    if abs(if_hz) > rate_hz / 2:
+        warnings.append(
+            f"The IF of {if_hz / 1e6:.10g} MHz is beyond half the sample rate; "
+            f"its alias at {folded_hz / 1e6:.10g} MHz is used."
+        )
+    if (
+        not layout.is_complex
+        and min(abs(folded_hz), rate_hz / 2 - abs(folded_hz)) < CHIP_RATE_HZ / 4
+    ):
+        warnings.append(
+            f"Real samples with an IF of {if_hz:.10g} Hz overlap their own mirror image; "
+            "check --if and --format."
+        )
+    return folded_hz, warnings
+
+
+def _is_direct(if_hz: float) -> bool:
+    """Whether L1 was sampled with no mixer at all."""
+    return if_hz == L1_HZ
+
+
+def _looks_like_mhz(if_hz: float, rate_hz: float) -> bool:
+    return 0 < abs(if_hz) * 1e6 <= rate_hz
+
+
+def _refuse_slips(if_hz: float, folded_hz: float, layout: SampleFormat, rate_hz: float) -> None:
+    if abs(if_hz) >= _LOWEST_RF_HZ or if_hz == L1_HZ / 1e6:
+        offset_hz = L1_HZ - abs(if_hz) if abs(if_hz) >= _LOWEST_RF_HZ else 0.0
+        advice = f"write --if {offset_hz:.10g}"
+        if abs(offset_hz) > rate_hz / 2:
+            advice = "a recording tuned there does not hold L1"
+        elif not layout.is_complex and offset_hz == 0:
+            advice = (
+                f"real samples often have --if {rate_hz / 4:.10g}, "
+                f"or --if {folded_hz:.10g} if L1 was sampled directly"
+            )
+        raise InputError(
+            f"--if {if_hz:.10g} is a centre frequency. The IF is {L1_HZ / 1e6:g} MHz minus the "
+            f"tuned frequency: {advice}"
+        )
+    if not layout.is_complex and _looks_like_mhz(if_hz, rate_hz):
+        raise InputError(
+            f"--if {if_hz:.10g} Hz looks like a value in MHz: "
+            f"write {if_hz:.10g}e6 or {if_hz:.10g}MHz"
+        )

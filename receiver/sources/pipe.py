@@ -1,0 +1,58 @@
+"""Standard input and named pipes, which can be read only once."""
+
+import io
+import select
+import sys
+from pathlib import Path
+from typing import Any
+
+from receiver.config.text import unreadable
+from receiver.errors import InputError
+
+
+class Pipe(io.BufferedIOBase):
+    """A stream whose first bytes can be looked at before it is read."""
+
+    def __init__(self, path: str) -> None:
+        self._head = b""
+        self._file: Any = None
+        if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
+            raise InputError("`-` reads samples from standard input, but nothing is piped in")
+        try:
+            # Unbuffered, so that no lock is held by a thread that waits while Python exits.
+            self._file = open(  # noqa: SIM115
+                sys.stdin.fileno() if path == "-" else path, "rb", 0, closefd=path != "-"
+            )
+        except OSError as error:
+            raise unreadable(Path(path), error) from None
+
+    def look(self, offset: int, count: int) -> bytes:
+        """Bytes that `read` will give again."""
+        self._head += self._fill(offset + count - len(self._head))
+        return self._head[offset : offset + count]
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        """`size` bytes, or fewer only at the end."""
+        if size is None or size < 0:
+            raise ValueError("a pipe may never end: give a size")
+        known, self._head = self._head[:size], self._head[size:]
+        return known + self._fill(size - len(known))
+
+    def close(self) -> None:
+        """Let go of the pipe."""
+        if self._file is not None:
+            self._file.close()
+        super().close()
+
+    def _fill(self, size: int) -> bytes:
+        parts = []
+        while size > 0:
+            part = self._file.read(size)
+            if part is None:  # the parent left the pipe non-blocking
+                select.select([self._file], [], [])
+                continue
+            if not part:
+                break
+            parts.append(part)
+            size -= len(part)
+        return b"".join(parts)

@@ -1,0 +1,150 @@
+"""Finds zero-filled and non-finite stretches, with the same result for any block size.
+
+Zero bytes are not the value zero in unsigned and packed formats, so a filled stretch is
+recognised as a run of equal samples, longer than signal or chance would make.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.gps.constants import CHIP_RATE_HZ, CODE_PERIOD_S
+from receiver.sources.stream import Gap, GapKind, SampleBlock, Samples
+
+LARGEST_VALUE = 1e15  # sums of squares of anything larger overflow a float32
+_SHORTEST_FILL_CHIPS = 48  # a code without noise stays level for up to 20
+_SHORTEST_FILL_SAMPLES = 64
+_CHANCE_SAMPLES = 1 << 15
+_FREELY_LISTED_FAULTS = 100
+_LISTING_INTERVAL_S = 1.0
+
+
+def joined(parts: Sequence[Samples]) -> Samples:
+    """Consecutive arrays as one."""
+    return cast(Samples, np.concatenate(parts))
+
+
+def _runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """A row (start, end) for each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _level_runs(samples: Samples, shortest: int) -> NDArray[np.intp]:
+    runs = _runs(samples[1:] == samples[:-1]) + np.array([0, 1])
+    return np.asarray(runs[runs[:, 1] - runs[:, 0] >= shortest])
+
+
+class Screen:
+    """Zeroes faults shorter than a code period, and skips longer ones."""
+
+    def __init__(self, sample_rate_hz: float, is_float: bool) -> None:
+        self._rate_hz = sample_rate_hz
+        self._is_float = is_float
+        self._long = round(sample_rate_hz * CODE_PERIOD_S)
+        self._shortest_fill = 0
+        self._listed = 0
+        self._next_listing = 0
+        self._gaps: list[Gap] = []
+        self._broken = False
+
+    def declare(self, gap: Gap) -> None:
+        """Put a break before the next block."""
+        self._gaps.append(gap)
+        self._broken = True
+
+    def remainder(self, end_sample: int, empty: Samples) -> Iterator[SampleBlock]:
+        """An empty block for a gap that no samples followed."""
+        if self._gaps:
+            yield self._block(end_sample, empty)
+
+    def blocks(self, start_sample: int, arrays: Iterable[Samples]) -> Iterator[SampleBlock]:
+        """Screen consecutive arrays, which may be written to."""
+        held: Samples | None = None
+        omitted = 0  # samples of a long fault that came before `held`
+        for array in self._calibrated(iter(arrays)):
+            samples = array if held is None else joined([held, array])
+            cut = samples.size - self._open_run(samples)
+            if cut:
+                yield from self._settled(start_sample, samples[:cut], omitted)
+                start_sample, omitted = start_sample + cut, 0
+            surplus = max(samples.size - cut - self._long, 0)
+            held = samples[cut + surplus :]
+            start_sample, omitted = start_sample + surplus, omitted + surplus
+        if held is not None:
+            yield from self._settled(start_sample, held, omitted)
+
+    def _calibrated(self, arrays: Iterator[Samples]) -> Iterator[Samples]:
+        """The same arrays, once the first samples have shown how often values repeat by chance."""
+        first: list[Samples] = []
+        while not self._shortest_fill and sum(part.size for part in first) < _CHANCE_SAMPLES:
+            if (array := next(arrays, None)) is None:
+                break
+            first.append(array)
+        if first:
+            head = joined(first)[:_CHANCE_SAMPLES]
+            filled = sum(end - start - 1 for start, end in _level_runs(head, self._long).tolist())
+            repeats = np.count_nonzero(head[1:] == head[:-1]) - filled
+            chance = (repeats + 1) / (head.size - filled + 2)
+            by_chance = -60 / math.log(chance)  # e^-60, as neighbours are not independent
+            by_signal = _SHORTEST_FILL_CHIPS * self._rate_hz / CHIP_RATE_HZ
+            shortest = max(by_chance, by_signal, _SHORTEST_FILL_SAMPLES)
+            self._shortest_fill = min(math.ceil(shortest), self._long)
+        return (array for array in chain(first, arrays) if array.size)
+
+    def _unusable(self, samples: Samples) -> NDArray[np.bool_]:
+        return ~((np.abs(samples.real) < LARGEST_VALUE) & (np.abs(samples.imag) < LARGEST_VALUE))
+
+    def _open_run(self, samples: Samples) -> int:
+        """How many of the last samples may belong to a fault that goes on."""
+        for tail in (samples[-64:], samples):
+            unusable = self._unusable(tail)
+            ends = np.flatnonzero(~unusable if unusable[-1] else tail != tail[-1])
+            if ends.size:
+                return tail.size - 1 - int(ends[-1])
+        return samples.size
+
+    def _is_clean(self, samples: Samples) -> bool:
+        """A quick look that misses no fault."""
+        values = samples.view(np.float32)
+        if self._is_float and not (values.min() > -LARGEST_VALUE and values.max() < LARGEST_VALUE):
+            return False
+        probes = samples[:: self._shortest_fill // 16]
+        return b"\1" * 15 not in (probes[1:] == probes[:-1]).tobytes()
+
+    def _settled(self, start: int, samples: Samples, omitted: int) -> Iterator[SampleBlock]:
+        """Deliver `samples`, which end where no fault goes on."""
+        if self._is_clean(samples):
+            yield self._block(start, samples)
+            return
+        unusable = self._unusable(samples)
+        filled = _level_runs(samples, self._shortest_fill)
+        runs = np.concatenate([filled[~unusable[filled[:, 0]]], _runs(unusable)])
+        delivered = 0
+        for first, end in runs[np.argsort(runs[:, 0])].tolist():
+            kind = GapKind.NOT_FINITE if unusable[first] else GapKind.ZEROS
+            earlier = omitted if first == 0 else 0
+            if end - first >= self._long:
+                if first > delivered:
+                    yield self._block(start + delivered, samples[delivered:first])
+                self.declare(self._gap(kind, start + first - earlier, start + end))
+                delivered = end
+                continue
+            samples[first:end] = 0
+            if self._listed < _FREELY_LISTED_FAULTS or start + first >= self._next_listing:
+                self._gaps.append(self._gap(kind, start + first, start + end))
+                self._listed += 1
+                self._next_listing = start + end + round(_LISTING_INTERVAL_S * self._rate_hz)
+        if delivered < samples.size:
+            yield self._block(start + delivered, samples[delivered:])
+
+    def _gap(self, kind: GapKind, first: int, end: int) -> Gap:
+        return Gap(first / self._rate_hz, kind, (end - first) / self._rate_hz)
+
+    def _block(self, start: int, samples: Samples) -> SampleBlock:
+        block = SampleBlock(start, samples, tuple(self._gaps), self._broken)
+        self._gaps, self._broken = [], False
+        return block
