@@ -1,0 +1,64 @@
+"""Settings of a Monte Carlo sweep."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from receiver.config.base import Section
+
+Method = Literal["frft", "narrow", "wide", "double-delta", "fft"]
+Value = bool | int | float | str | None
+
+_MOST_TRIALS = 1_000_000
+
+
+class Axis(Section):
+    """One swept quantity."""
+
+    keys: tuple[Annotated[str, Field(max_length=200)], ...] = Field(
+        min_length=1,
+        max_length=64,
+        description="Dotted keys that all take each value; * stands for every item of a list.",
+    )
+    values: tuple[Value, ...] = Field(min_length=1, max_length=1000, description="Values to try.")
+    name: str | None = Field(
+        None,
+        pattern=r"^[A-Za-z][A-Za-z0-9_]{0,63}$",
+        description="Its column in the tables. Unset: the last part of the first key.",
+    )
+
+    @property
+    def column(self) -> str:
+        """The name in tables and plots."""
+        return self.name or self.keys[0].rsplit(".", 1)[-1]
+
+
+class SweepConfig(Section):
+    """The `sweep` section."""
+
+    axes: tuple[Axis, ...] = Field(
+        (),
+        max_length=4,
+        description="Every combination is run. Plots have the first along x and a panel for each "
+        "combination of the others.",
+    )
+    trials: int = Field(10, ge=1, le=100_000, description="Seeded trials of each combination.")
+    methods: tuple[Method, ...] = Field(
+        ("frft", "narrow", "wide", "double-delta", "fft"),
+        min_length=1,
+        description="Estimators to run on the same samples.",
+    )
+    settle_s: float = Field(
+        0.0, ge=0, le=3600, description="CPIs centred before this are not scored."
+    )
+
+    @model_validator(mode="after")
+    def _is_runnable(self) -> Self:
+        columns = [axis.column for axis in self.axes]
+        if len(set(columns)) < len(columns):
+            raise ValueError(f"two axes share a name in {columns}; set name on one of them")
+        total = self.trials * math.prod(len(axis.values) for axis in self.axes)
+        if total > _MOST_TRIALS:
+            raise ValueError(f"{total} trials in all is more than the limit of {_MOST_TRIALS}")
+        return self

@@ -1,0 +1,119 @@
+"""A satellite's paths as functions of time, and channels given path by path."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.config.simulation import EchoConfig, Interval, SatelliteConfig, SimulationConfig
+from receiver.gps.constants import (
+    CHIP_RATE_HZ,
+    CODE_CHIPS,
+    CODE_PERIOD_S,
+    L1_HZ,
+    PERIODS_PER_BIT,
+    WAVELENGTH_M,
+)
+from receiver.simulation.seeds import Stream, generator
+
+Floats = NDArray[np.float64]
+
+_RANDOM_DOPPLER_HZ = 4000.0
+_SPARE_BITS = 64
+
+
+@dataclass(frozen=True)
+class Rays:
+    """A row per path, the LOS first, and a column per instant.
+
+    `periods` counts the code periods that have arrived since the start of the channel's first
+    bit. `gain` is the amplitude over that of the unblocked LOS, whose C/N0 is `cn0_dbhz`.
+    """
+
+    periods: Floats
+    carrier_cycles: Floats
+    gain: Floats
+    cn0_dbhz: Floats
+
+
+class Channel(Protocol):
+    """What arrives from one satellite."""
+
+    prn: int
+    bits: NDArray[np.int8]  # +1 or -1
+
+    def rays(self, time_s: Floats) -> Rays:
+        """The paths at these true times since the first sample."""
+
+
+def within(intervals: Iterable[Interval], time_s: Floats) -> NDArray[np.bool_]:
+    """Which instants lie in any of the intervals."""
+    inside = np.zeros(time_s.shape, dtype=bool)
+    for interval in intervals:
+        inside |= (time_s >= (interval.start_s or -np.inf)) & (time_s < (interval.end_s or np.inf))
+    return inside
+
+
+class ListedChannel:
+    """Paths with polynomial phase; each one's code follows its carrier at 1540 cycles a chip."""
+
+    def __init__(self, satellite: SatelliteConfig, config: SimulationConfig, span_s: float) -> None:
+        self.prn = satellite.prn
+        self._satellite = satellite
+        self._reference_s = config.reference_time_s
+        draws = generator(config.seed, Stream.PATH, self.prn).random(4 + len(satellite.echoes))
+        period = _given(satellite.period_in_bit, int(draws[0] * PERIODS_PER_BIT))
+        chips = _given(satellite.code_phase_chips, draws[1] * CODE_CHIPS)
+        doppler_hz = _given(satellite.doppler_hz, (2 * draws[2] - 1) * _RANDOM_DOPPLER_HZ)
+        phase = _given(satellite.phase_deg, 360 * draws[3]) / 360
+
+        bit_s = PERIODS_PER_BIT * CODE_PERIOD_S
+        earlier_bits = int(self._reference_s / bit_s) + _SPARE_BITS // 2
+        start = earlier_bits * PERIODS_PER_BIT + period + chips / CODE_CHIPS
+        los = np.array([start, phase, *_motion(doppler_hz, satellite)])
+        echoes = [
+            [
+                -echo.delay_chips / CHIP_RATE_HZ / CODE_PERIOD_S,
+                _given(echo.phase_deg, 360 * draw) / 360,
+                *_motion(echo.doppler_hz, echo),
+            ]
+            for echo, draw in zip(satellite.echoes, draws[4:], strict=True)
+        ]
+        self._terms = los + np.array([np.zeros(5), *echoes])
+
+        self.bits = np.ones(int(span_s / bit_s) + _SPARE_BITS, dtype=np.int8)
+        if config.data_bits:
+            self.bits[
+                generator(config.seed, Stream.BITS, self.prn).random(self.bits.size) < 0.5
+            ] = -1
+
+    def rays(self, time_s: Floats) -> Rays:
+        """The paths at these true times since the first sample."""
+        t = time_s - self._reference_s
+        start, phase, linear, square, cubic = self._terms.T[:, :, None]
+        cycles = t * (linear + t * (square + t * cubic))
+        gain = [1.0 - within(self._satellite.blocked, time_s)]
+        for echo in self._satellite.echoes:
+            present = np.ones(t.shape) if echo.present is None else within(echo.present, time_s)
+            gain.append(echo.amplitude * present)
+        periods = start + (t + cycles / L1_HZ) / CODE_PERIOD_S
+        return Rays(periods, phase + cycles, np.array(gain), self._cn0_dbhz(time_s))
+
+    def _cn0_dbhz(self, time_s: Floats) -> Floats:
+        cn0_dbhz = np.full(time_s.shape, self._satellite.cn0_dbhz)
+        for fade in self._satellite.fades:
+            outside_s = np.maximum(fade.start_s - time_s, time_s - (fade.end_s or np.inf))
+            depth = np.clip(1 - outside_s / max(fade.ramp_s, 1e-9), 0, 1)
+            cn0_dbhz += depth * (fade.cn0_dbhz - cn0_dbhz)
+        return cn0_dbhz
+
+
+def _given(value: float | None, random: float) -> float:
+    return random if value is None else value
+
+
+def _motion(doppler_hz: float, path: SatelliteConfig | EchoConfig) -> tuple[float, float, float]:
+    """Coefficients of t, t² and t³ in the carrier phase, in cycles."""
+    return doppler_hz, path.doppler_rate_hz_s / 2, -path.jerk_m_s3 / WAVELENGTH_M / 6
