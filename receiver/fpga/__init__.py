@@ -1,0 +1,1 @@
+"""The FRFT core in RTL. Only this package needs the extra `fpga`."""
