@@ -1,28 +1,108 @@
 """The `receiver` command."""
 
+import contextlib
+import errno
+import gc
 import importlib
+import io
+import os
 import pkgutil
+import signal
 import sys
+from typing import Annotated, NoReturn
 
 import typer
 
+from receiver import __version__
 from receiver.cli import commands
 from receiver.errors import InputError
+
+_HELP = """A GPS L1 C/A software receiver that separates multipath.
+
+Try `receiver demo --out demo`, then open demo/report.html."""
+_ORDER = ("demo", "process", "acquire", "inspect", "scan", "simulate", "batch", "report", "view")
+_MACHINE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.ENOMEM)
 
 
 def build_app() -> typer.Typer:
     """Collect every command."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
-    app.callback(help="A GPS L1 C/A software receiver that separates multipath.")(lambda: None)
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback(help=_HELP)(_top_level)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in sorted(names, key=lambda name: (*_ORDER, name).index(name)):
+        importlib.import_module(f"{commands.__name__}.{name}").register(app)
     return app
 
 
 def main() -> None:
-    """Run the command line."""
+    """Run the command line. docs/commands.md lists the exit statuses."""
+    _prepare_process()
     try:
-        build_app()(prog_name="receiver")
+        try:
+            build_app()(prog_name="receiver")
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
     except InputError as error:
-        print(f"receiver: {error}", file=sys.stderr)
-        sys.exit(2)
+        _fail(str(error), 2)
+    except BrokenPipeError:
+        _fail("", 1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"{place}{error.strerror or error}", 1 if error.errno in _MACHINE_FAULTS else 2)
+    except MemoryError:
+        _fail("out of memory; a shorter --cpi or fewer --prn need less", 1)
+    except KeyboardInterrupt:
+        _fail("", 128 + signal.SIGINT)
+    finally:
+        gc.freeze()  # or the interpreter spends its exit looking for garbage
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"frft-receiver {__version__}")
+        raise typer.Exit
+
+
+def _top_level(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Flags that come before the command."""
+
+
+def _prepare_process() -> None:
+    # Our matrices are small, so BLAS threads would only spin. This must precede numpy's import.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    # Imports make several 100,000 objects that never die; the default rescans them often.
+    gc.set_threshold(200_000, 20, 20)
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is signal.SIG_DFL:
+            signal.signal(getattr(signal, name), _terminate)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _terminate(number: int, _frame: object) -> NoReturn:
+    raise SystemExit(128 + number)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    with contextlib.suppress(OSError):
+        if message:
+            print(f"receiver: {message}", file=sys.stderr, flush=True)
+    try:
+        sys.stdout.flush()
+    except OSError:  # the exit would try again, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)
