@@ -1,0 +1,114 @@
+"""What the navigation stage reports for each epoch."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from receiver.gps.atmosphere import Klobuchar
+from receiver.gps.ephemeris import Ephemeris, Utc
+from receiver.gps.time import GpsTime
+from receiver.multipath.records import Status
+
+Vector = tuple[float, float, float]
+
+
+class Solution(StrEnum):
+    """Whose TOAs a fix was solved from."""
+
+    FRFT = "frft"
+    CONVENTIONAL = "conventional"
+
+
+class Use(StrEnum):
+    """What the FRFT solution did with a satellite."""
+
+    USED = "used"
+    NO_TIME = "no_time"  # its whole milliseconds are unknown
+    NO_EPHEMERIS = "no_ephemeris"
+    UNHEALTHY = "unhealthy"
+    BELOW_MASK = "below_mask"
+    NLOS_ONLY = "nlos_only"
+    FAULTY = "faulty"  # it disagrees with the others
+    NO_FIX = "no_fix"  # usable, but the epoch has no fix
+
+
+@dataclass(frozen=True)
+class Dop:
+    """Dilutions of precision of the satellites used."""
+
+    geometric: float
+    position: float
+    horizontal: float
+    vertical: float
+
+
+@dataclass(frozen=True)
+class Fix:
+    """Position, velocity and clock at `time_s`, which is the GPS time `gps_time`.
+
+    `height_m` is above the WGS 84 ellipsoid. The clock is the receiver's less GPS time, times c.
+    A `snapshot` fix solved for the time too, which is then good to some milliseconds.
+    """
+
+    time_s: float
+    solution: Solution
+    gps_time: GpsTime
+    ecef_m: Vector
+    lat_deg: float
+    lon_deg: float
+    height_m: float
+    velocity_ecef_m_s: Vector
+    velocity_enu_m_s: Vector
+    clock_bias_m: float
+    clock_drift_m_s: float
+    sigma_enu_m: Vector
+    residual_rms_m: float
+    dop: Dop
+    prns: tuple[int, ...]
+    excluded_prns: tuple[int, ...] = ()
+    snapshot: bool = False
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One satellite's raw observables, in RINEX's signs: the phase grows with the range.
+
+    `lost_lock` says that the phase may have slipped since the satellite's previous observation,
+    and `half_cycle` that it may be off by half a cycle. Look angles need a fix or an approximate
+    position.
+    """
+
+    prn: int
+    pseudorange_m: float | None
+    sigma_m: float
+    phase_cycles: float
+    doppler_hz: float
+    cn0_dbhz: float
+    lost_lock: bool
+    half_cycle: bool
+    status: Status
+    n_paths: int
+    use: Use
+    azimuth_deg: float | None = None
+    elevation_deg: float | None = None
+    residual_m: float | None = None
+
+
+@dataclass(frozen=True)
+class NavEpoch:
+    """One epoch, at which the receiver's clock read `receiver_time` (None while that is unknown).
+
+    `fixes` holds the solutions that exist, the FRFT one first. `ephemerides` holds those that no
+    earlier epoch has carried.
+    """
+
+    time_s: float
+    receiver_time: GpsTime | None
+    observations: tuple[Observation, ...]
+    fixes: tuple[Fix, ...] = ()
+    ephemerides: tuple[Ephemeris, ...] = ()
+    ionosphere: Klobuchar | None = None
+    utc: Utc | None = None
+
+    def fix(self, solution: Solution = Solution.FRFT) -> Fix | None:
+        """That solution's fix, if there is one."""
+        return next((fix for fix in self.fixes if fix.solution is solution), None)
