@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pyfftw
 from numpy.typing import ArrayLike, NDArray
 
 from receiver.dsp.plans import fft
@@ -47,7 +46,7 @@ def frft(x: ArrayLike, order: float) -> Signal:
     if fraction == 0:
         return turned
     # The sum is well sampled only for orders from 0.5 to 1.5, so it starts a quarter turn back.
-    doubled = _doubled_from_spectrum(turned)
+    doubled = _interpolate(turned, 2)
     points = signal.shape[-1]
     chirps = _chirps if points <= _LONGEST_CACHED_POINTS else _chirps.__wrapped__
     before, response, after = chirps(points, 1 + fraction, signal.dtype)
@@ -56,9 +55,30 @@ def frft(x: ArrayLike, order: float) -> Signal:
     return fft(spectrum, inverse=True)[..., :points] * after
 
 
-def doubled_frft(x: Signal, order: float) -> Signal:
-    """The FRFT at twice the rate: 2N samples, of which the even ones lie on the grid."""
-    return _doubled_from_spectrum(frft(x, order + 1))
+def oversampled_frft(x: Signal, order: float, factor: int) -> Signal:
+    """The FRFT at `factor` times the rate, starting where the grid starts."""
+    return _interpolate(frft(x, order + 1), factor)
+
+
+def chirp_z(x: Signal, first: float, step: float, count: int) -> Signal:
+    """Σ x[n] exp(-2πj (n - N//2) f) at f = `first` + k·`step` cycles a sample, k < `count`.
+
+    Bluestein's convolution, in O((N + count) log(N + count)).
+    """
+    points = x.shape[-1]
+    length = fast_length(points + count - 1)
+    n = np.arange(points, dtype=np.float64) - points // 2
+    k = np.arange(count, dtype=np.float64)
+    lag = np.arange(length, dtype=np.float64)
+    lag[count:] -= length
+    spectrum = fft(x * np.exp(-1j * np.pi * n * (2 * first + step * n)), length)
+    spectrum *= fft(np.exp(1j * np.pi * step * (lag + points // 2) ** 2)) / length
+    return np.asarray(fft(spectrum, inverse=True)[..., :count] * np.exp(-1j * np.pi * step * k**2))
+
+
+def fast_length(points: int) -> int:
+    """A length of at least `points` that FFTW is quick on."""
+    return min(odd << (-(-points // odd) - 1).bit_length() for odd in (1, 3, 5, 7, 9, 15))
 
 
 def _quarter_turns(x: Signal, turns: int) -> Signal:
@@ -72,15 +92,15 @@ def _quarter_turns(x: Signal, turns: int) -> Signal:
     return np.fft.fftshift(spectrum, axes=-1)
 
 
-def _doubled_from_spectrum(spectrum: Signal) -> Signal:
-    """The signal whose centred DFT is `spectrum`, interpolated twofold."""
+def _interpolate(spectrum: Signal, factor: int) -> Signal:
+    """The signal whose centred DFT is `spectrum`, at `factor` times the rate."""
     points = spectrum.shape[-1]
     half = points // 2
-    padded = np.zeros((*spectrum.shape[:-1], 2 * points), spectrum.dtype)
+    padded = np.zeros((*spectrum.shape[:-1], factor * points), spectrum.dtype)
     padded[..., : points - half] = spectrum[..., half:]
-    padded[..., 2 * points - half :] = spectrum[..., :half]
+    padded[..., factor * points - half :] = spectrum[..., :half]
     padded /= math.sqrt(points)
-    return np.roll(fft(padded, inverse=True), 2 * half, axis=-1)
+    return np.roll(fft(padded, inverse=True), factor * half, axis=-1)
 
 
 @lru_cache(maxsize=16)
@@ -91,7 +111,7 @@ def _chirps(points: int, order: float, dtype: np.dtype[Any]) -> tuple[Signal, Si
     """
     angle = order * math.pi / 2
     cot, csc = 1 / math.tan(angle), 1 / math.sin(angle)
-    half, length = points // 2, pyfftw.next_fast_len(3 * points - 1)
+    half, length = points // 2, fast_length(3 * points - 1)
     m = np.arange(2 * points, dtype=np.float64) - 2 * half
     k = np.arange(points, dtype=np.float64) - half
     lag = np.arange(length, dtype=np.float64)
