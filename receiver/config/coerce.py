@@ -55,6 +55,8 @@ def coerce(value: Any, annotation: Any, location: Location, folder: Path) -> Any
     if value is None or isinstance(value, BaseModel):
         return value
     kinds = alternatives(annotation)
+    if bool in kinds and (int in kinds or float in kinds) and value in ("0", "1"):
+        kinds.remove(bool)
     faults = []
     for kind in sorted(kinds, key=lambda kind: kind is str):
         if kind is not NoneType:

@@ -14,9 +14,9 @@ import yaml
 from receiver.config.text import canonical, read_text
 from receiver.errors import InputError
 
-MAX_BYTES = 1 << 20
+MAX_BYTES = 4 << 20
 MAX_DEPTH = 20
-MAX_VALUES = 50_000
+MAX_VALUES = 200_000
 
 Location = tuple[str | int, ...]
 
