@@ -115,7 +115,7 @@ class SceneConfig(Section):
     ionosphere: bool = Field(True, description="Add the broadcast Klobuchar delay.")
     troposphere: bool = Field(True, description="Add the delay of a standard atmosphere.")
     trajectory: TrajectoryConfig = Field(
-        default_factory=TrajectoryConfig, description="How the antenna moves."
+        default_factory=TrajectoryConfig.model_construct, description="How the antenna moves."
     )
     ground: GroundConfig | None = Field(None, description="A level mirror.")
     walls: tuple[WallConfig, ...] = Field((), max_length=64, description="Vertical mirrors.")

@@ -160,10 +160,10 @@ class SimulationConfig(Section):
     )
     noise: bool = Field(True, description="Add thermal noise.")
     front_end: FrontEndConfig = Field(
-        default_factory=FrontEndConfig, description="Filter and quantiser."
+        default_factory=FrontEndConfig.model_construct, description="Filter and quantiser."
     )
     oscillator: OscillatorConfig = Field(
-        default_factory=OscillatorConfig, description="The receiver's clock."
+        default_factory=OscillatorConfig.model_construct, description="The receiver's clock."
     )
     satellites: tuple[SatelliteConfig, ...] = Field((), description="Channels given path by path.")
     scene: SceneConfig | None = Field(None, description="Channels that follow from geometry.")

@@ -8,9 +8,11 @@ from pydantic import Field, model_validator
 from receiver.config.base import Section
 
 Method = Literal["frft", "narrow", "wide", "double-delta", "fft"]
-Value = bool | int | float | str | None
+Value = int | float | bool | str | None  # numbers first, or a typed 1 would be read as true
 
-_MOST_TRIALS = 1_000_000
+_MOST_POINTS = 5000
+_MOST_PANELS = 36
+_MOST_TRIALS = 200_000
 
 
 class Axis(Section):
@@ -58,7 +60,12 @@ class SweepConfig(Section):
         columns = [axis.column for axis in self.axes]
         if len(set(columns)) < len(columns):
             raise ValueError(f"two axes share a name in {columns}; set name on one of them")
-        total = self.trials * math.prod(len(axis.values) for axis in self.axes)
-        if total > _MOST_TRIALS:
-            raise ValueError(f"{total} trials in all is more than the limit of {_MOST_TRIALS}")
+        sizes = [len(axis.values) for axis in self.axes]
+        for count, limit, what in (
+            (math.prod(sizes[1:]), _MOST_PANELS, "combinations of the axes after the first"),
+            (math.prod(sizes), _MOST_POINTS, "combinations of all axes"),
+            (math.prod(sizes) * self.trials, _MOST_TRIALS, "trials in all"),
+        ):
+            if count > limit:
+                raise ValueError(f"{count} {what} are more than the limit of {limit}")
         return self

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from receiver.gps.constants import CODE_PERIOD_S
 from receiver.simulation.channel import Channel, Floats, ListedChannel, within
 from receiver.simulation.clock import Clock
 from receiver.simulation.front_end import design_filter, noise_frames, quantise
+from receiver.simulation.scene import Scene
 from receiver.simulation.seeds import Stream, generator
 from receiver.simulation.truth import Truth
 from receiver.simulation.waveform import CHUNK, Layout, add_paths, code_tables
@@ -39,8 +41,13 @@ class Simulator:
         self._band = design_filter(config)
         self._clock = Clock(config.oscillator, config.seed, span_s)
         self._channels: Sequence[Channel]
-        self._channels = [ListedChannel(one, config, span_s) for one in config.satellites]
-        antenna_m = None
+        if config.scene is not None and config.start_time is not None:
+            scene = Scene(config.scene, config.start_time, span_s, config.data_bits)
+            self._channels, antenna_m = scene.channels, scene.antenna_m
+            warnings = scene.broadcast.warnings
+        else:
+            self._channels = [ListedChannel(one, config, span_s) for one in config.satellites]
+            antenna_m, warnings = None, tuple(self._early_echoes())
         self.truth = Truth(config, self._band.bandwidth_hz, self._channels, self._clock, antenna_m)
         bits = config.front_end.bits
         kind = "f32" if bits is None else "i8" if bits <= 8 else "i16"
@@ -53,14 +60,15 @@ class Simulator:
             bandwidth_hz=self._band.bandwidth_hz if config.front_end.declare_bandwidth else None,
             n_samples=self._n_samples,
             start_time=config.start_time,
-            warnings=tuple(self._early_echoes()),
+            warnings=warnings,
         )
 
     def blocks(self) -> Iterator[SampleBlock]:
         """The samples in order."""
-        start, held = 0, None
+        start = 0
+        held: Samples | None = None
         for piece in self._recorded():
-            samples = piece if held is None else np.concatenate([held, piece])
+            samples = piece if held is None else cast(Samples, np.concatenate([held, piece]))
             size = self._block_samples or samples.size
             last = start + samples.size == self._n_samples
             while samples.size >= size or (last and samples.size):
@@ -106,7 +114,8 @@ class Simulator:
         self, layout: Layout
     ) -> tuple[NDArray[np.float32], NDArray[np.int8], NDArray[np.int64], list[int]]:
         """Code tables, their bits, each path's table, and how many tables each channel has."""
-        tables, bits, table_of_path, parts = [], [], [], []
+        tables: list[NDArray[np.float32]] = []
+        bits, table_of_path, parts = [], [], []
         for channel in self._channels:
             cycles = self._clock.receive(channel, np.array([0.0, CODE_PERIOD_S])).carrier_cycles
             # A Doppler small beside the filter's edge is ignored, which keeps the table real.
@@ -125,7 +134,7 @@ class Simulator:
         rate_hz, per_frame = self.config.sample_rate_hz, self._frame_knots
         first, count = 0, per_frame * max(_KNOTS_AT_ONCE // per_frame, 1)
         while True:
-            time_s = np.arange(first, first + count + 1) * (self._step / rate_hz)
+            time_s = np.arange(first, first + count + 1, dtype=np.float64) * (self._step / rate_hz)
             columns = [np.empty((3, 0, time_s.size))]
             for channel, n_parts in zip(self._channels, parts, strict=True):
                 rays = self._clock.receive(channel, time_s)
@@ -157,7 +166,7 @@ class Simulator:
     def _early_echoes(self) -> Iterator[str]:
         """Warn of listed echoes whose Doppler carries them ahead of the LOS."""
         time_s = np.linspace(0, self.config.duration_s, 101)
-        for channel in self._channels if self.config.satellites else ():
+        for channel in self._channels:
             rays = channel.rays(time_s)
             early = ((rays.periods > rays.periods[0] + 1e-9) & (rays.gain > 0)).any(axis=0)
             if early.any():
@@ -169,4 +178,4 @@ class Simulator:
 
 
 def _phasor(cycles: Floats) -> NDArray[np.complex128]:
-    return np.exp(2j * np.pi * (cycles % 1))
+    return np.asarray(np.exp(2j * np.pi * (cycles % 1)))

@@ -1,0 +1,12 @@
+# Luo, Hsu and Pan (2021), Tables 1 and 2.
+# Figure 6, bottom: an equal echo 1 chip late at 1 g, which the prompt alone cannot see.
+simulation:
+  duration_s: 1.024
+  data_bits: false
+  front_end: {bandwidth_hz: 3.8MHz}
+  satellites:
+    - prn: 1
+      cn0_dbhz: 45
+      doppler_hz: 20
+      echoes:
+        - {delay_chips: 1, amplitude: 1, phase_deg: 0, doppler_rate_hz_s: 51.5}
