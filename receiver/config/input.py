@@ -6,6 +6,7 @@ from receiver.config.base import Section
 
 MIN_SAMPLE_RATE_HZ = 1.9e6
 MAX_SAMPLE_RATE_HZ = 250e6
+MIN_BANDWIDTH_HZ = 0.5e6
 
 
 def sample_rate_fault(rate_hz: float) -> str | None:
@@ -62,7 +63,7 @@ class InputConfig(Section):
     @field_validator("bandwidth_hz")
     @classmethod
     def _possible_bandwidth(cls, width_hz: float | None) -> float | None:
-        if width_hz is None or 0.5e6 <= width_hz <= 1e9:
+        if width_hz is None or MIN_BANDWIDTH_HZ <= width_hz <= 1e9:
             return width_hz
         if width_hz < 500:
             raise ValueError(f"{width_hz:g} Hz looks like a value in MHz: write {width_hz:g}MHz")

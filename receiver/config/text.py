@@ -51,10 +51,10 @@ def canonical(name: str) -> str:
     return "".join(letter for letter in name.lower() if letter not in "-_ \t\xa0")
 
 
-def nearest(name: str, names: Iterable[str]) -> str | None:
+def nearest(name: str, names: Iterable[str], cutoff: float = 0.55) -> str | None:
     """The valid name that `name` is most likely a slip for."""
     by_form = {canonical(valid): valid for valid in names}
-    close = difflib.get_close_matches(canonical(name[:80]), by_form, n=1, cutoff=0.55)
+    close = difflib.get_close_matches(canonical(name[:80]), by_form, n=1, cutoff=cutoff)
     return by_form[close[0]] if close else None
 
 

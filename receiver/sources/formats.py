@@ -12,7 +12,7 @@ from receiver.errors import InputError
 
 Bytes = NDArray[np.uint8]
 
-SIGN_MAGNITUDE_LEVELS = (1, 3, -1, -3)
+_SIGN_MAGNITUDE_LEVELS = (1, 3, -1, -3)
 _TWOS_COMPLEMENT_LEVELS = (1, 3, -3, -1)
 
 
@@ -41,7 +41,7 @@ class Convention:
     sample_rate_hz: float | None = None
     if_hz: float | None = None
     conjugate: bool | None = None
-    is_exact: bool = False  # named as a format, not as a recorder
+    also: tuple[str, ...] = ()  # its other formats, which metadata may name
 
 
 def word_format(name: str, dtype: str, is_complex: bool) -> SampleFormat:
@@ -123,52 +123,68 @@ def _all_formats() -> dict[str, SampleFormat]:
     return {layout.name: layout for layout in formats}
 
 
-def pocketsdr_raw(unit_bytes: int, channel: int, is_complex: bool) -> SampleFormat:
-    """One nibble of PocketSDR's RAW8, RAW16 or RAW32, with Q as stored. Channels count from 0."""
+def pocketsdr_raw(name: str, channel: int, is_complex: bool, bits: int = 2) -> SampleFormat:
+    """One channel, counted from 0, of a PocketSDR RAW format, with Q as it is stored."""
+    if name == "raw16i":
+        pair = packed_format(name, _SIGN_MAGNITUDE_LEVELS, (2 * (channel % 4),), False)
+        return one_channel(pair, channel // 4, 2)
     low = 4 * (channel % 2)
-    shifts = (low, low + 2) if is_complex else (low,)
-    nibble = packed_format(f"raw{8 * unit_bytes}", SIGN_MAGNITUDE_LEVELS, shifts, is_complex)
-    return one_channel(nibble, channel // 2, unit_bytes)
+    if bits == 3 and not is_complex:  # the third, lowest bit is where Q's sign would be
+        levels = [*(1, 5, -1, -5) * 2, *(3, 7, -3, -7) * 2]
+        nibble = packed_format(name, levels, (low,), False)
+    else:
+        shifts = (low, low + 2) if is_complex else (low,)
+        nibble = packed_format(name, _SIGN_MAGNITUDE_LEVELS, shifts, is_complex)
+    return one_channel(nibble, channel // 2, RAW_CHANNELS[name] // 2)
 
 
 FORMATS = _all_formats()
+RAW_CHANNELS = {"raw8": 2, "raw16": 4, "raw16i": 8, "raw32": 8}
 
 _RECORDERS = {
     "rtl-sdr": Convention(FORMATS["cu8"], 2.048e6),
-    "hackrf": Convention(FORMATS["ci8"]),
-    "bladerf": Convention(FORMATS["ci16"]),
-    "uhd": Convention(FORMATS["ci16"]),
+    "hackrf": Convention(FORMATS["ci8"], also=("cu8",)),
+    "bladerf": Convention(FORMATS["ci16"], also=("ci8",)),
+    "uhd": Convention(FORMATS["ci16"], also=("cf32", "cf64")),
     "uhd-float": Convention(FORMATS["cf32"]),
     "gnuradio": Convention(FORMATS["cf32"]),
-    "gps-sdr-sim": Convention(FORMATS["ci16"], 2.6e6),
+    "gps-sdr-sim": Convention(FORMATS["ci16"], 2.6e6, also=("ci8", "ci1")),
     "gps-sdr-sim-8": Convention(FORMATS["ci8"], 2.6e6),
     "gps-sdr-sim-1": Convention(FORMATS["ci1"], 2.6e6),
-    "pocketsdr": Convention(FORMATS["ci8"], conjugate=True),
+    "pocketsdr": Convention(FORMATS["ci8"], conjugate=True, also=("ri8", "ci16", *RAW_CHANNELS)),
     "gn3s": Convention(FORMATS["gn3s"], 16.368e6, 4.092e6),
-} | {f"raw{8 * n}": Convention(pocketsdr_raw(n, 0, True), conjugate=True) for n in (1, 2, 4)}
+}
 
 _OTHER_NAMES = {
     "hackrf": "hackrf_transfer",
     "uhd": "usrp",
     "gn3s": "sige sige-gn3s gn3s-v3",
-    "pocketsdr": "int8x2",
+    "pocketsdr": "int8x2 pocketsdr-int8x2",
     "ci8": "cs8 sc8 ibyte cbyte",
     "ci16": "cs16 sc16 sc16q11 ishort cshort",
     "cf32": "fc32 complex64 gr_complex cfile",
     "cf64": "fc64 complex128",
-    "ri8": "int8",
+    "ri8": "int8 pocketsdr-int8",
     "ci2": "ci2-iq",
+    "uhd-float": "usrp-float",
 }
 
 
-def convention(name: str) -> Convention:
-    """What `--format name` means."""
-    known = {key: Convention(layout, is_exact=True) for key, layout in FORMATS.items()} | _RECORDERS
+def convention(name: str, stream: str | None = None) -> Convention:
+    """What `--format name` means. `stream` picks the channel of a format that has several."""
+    known = {key: Convention(layout) for key, layout in FORMATS.items()} | _RECORDERS
+    for raw, count in RAW_CHANNELS.items():
+        if canonical(name).removeprefix("pocketsdr") == raw:
+            channel = canonical(stream or "1").removeprefix("ch")
+            if channel not in [str(number + 1) for number in range(count)]:
+                raise InputError(f"--stream: {raw} has channels 1 to {count}, not {stream!r:.60}")
+            layout = pocketsdr_raw(raw, int(channel) - 1, True)
+            return Convention(layout, conjugate=layout.is_complex, also=(raw,))
     by_form = {canonical(key): value for key, value in known.items()}
     by_form |= {f"{canonical(key)}le": known[key] for key in FORMATS if "_" not in key}
     for key, others in _OTHER_NAMES.items():
         by_form |= {canonical(other): known[key] for other in others.split()}
     if canonical(name) not in by_form:
-        usual = [key for key in known if not key.endswith("_be")]
+        usual = [key for key in (*known, *RAW_CHANNELS) if not key.endswith("_be")]
         raise InputError(f"unknown format {name[:60]!r} (--format); {choices(name, usual)}")
     return by_form[canonical(name)]

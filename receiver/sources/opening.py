@@ -8,10 +8,10 @@ from typing import TypeVar
 from receiver.config.input import InputConfig, sample_rate_fault
 from receiver.errors import InputError
 from receiver.gps.constants import CHIP_RATE_HZ, L1_HZ
-from receiver.sources.formats import SampleFormat, convention
+from receiver.sources.formats import RAW_CHANNELS, SampleFormat, convention
 from receiver.sources.metadata import describe
 from receiver.sources.reader import Reader, count_samples
-from receiver.sources.recording import Recording
+from receiver.sources.recording import Recording, pick_stream
 from receiver.sources.stream import Source, StreamInfo
 
 T = TypeVar("T")
@@ -35,6 +35,8 @@ def open_recording(path: str, recording: Recording, config: InputConfig) -> Read
     layout, rate_hz = recording.format, recording.sample_rate_hz
     if layout is None or rate_hz is None:
         raise _missing(path, name, recording)
+    if config.stream and not recording.origin and layout.name not in RAW_CHANNELS:
+        pick_stream(name, ["1"], [True], config.stream)
     if fault := sample_rate_fault(rate_hz):
         raise InputError(f"{recording.origin}: {fault}. --sample-rate overrides it")
     if_hz, warnings = _carrier(recording, layout, rate_hz, typed=config.if_hz is not None)
@@ -74,18 +76,18 @@ def open_recording(path: str, recording: Recording, config: InputConfig) -> Read
 def with_settings(recording: Recording, config: InputConfig) -> Recording:
     """`recording` with the user's settings laid over it."""
     if config.format is not None:
-        usual = convention(config.format)
+        usual = convention(config.format, config.stream)
         warnings = recording.warnings
         if usual.sample_rate_hz and not (config.sample_rate_hz or recording.sample_rate_hz):
             warnings += (
                 f"Assumed {config.format}'s default rate of {usual.sample_rate_hz / 1e6:g} Msps; "
                 "--sample-rate sets another.",
             )
-        # A recorder's name covers several formats, and its metadata knows which one this is.
-        is_vague = not usual.is_exact and recording.format is not None
+        stated = recording.format
+        keeps = stated is not None and stated.name in (usual.format.name, *usual.also)
         recording = replace(
             recording,
-            format=recording.format if is_vague else usual.format,
+            format=stated if keeps else usual.format,
             sample_rate_hz=_first(recording.sample_rate_hz, usual.sample_rate_hz),
             if_hz=_first(recording.if_hz, usual.if_hz),
             conjugate=_first(recording.conjugate, usual.conjugate),
@@ -138,7 +140,7 @@ def _carrier(
     folded_hz = math.remainder(if_hz, rate_hz)
     if typed:
         _refuse_slips(if_hz, folded_hz, layout, rate_hz)
-    elif abs(if_hz) > (rate_hz / 2 if layout.is_complex else 100e6) and not _is_direct(if_hz):
+    elif abs(if_hz) > (rate_hz / 2 if layout.is_complex else 100e6):
         raise InputError(
             f"{recording.origin} says the recording is tuned to {(L1_HZ - if_hz) / 1e6:.10g} MHz, "
             f"so at {rate_hz / 1e6:g} Msps it does not hold GPS L1 ({L1_HZ / 1e6:g} MHz). "
@@ -161,11 +163,6 @@ def _carrier(
             "check --if and --format."
         )
     return folded_hz, warnings
-
-
-def _is_direct(if_hz: float) -> bool:
-    """Whether L1 was sampled with no mixer at all."""
-    return if_hz == L1_HZ
 
 
 def _looks_like_mhz(if_hz: float, rate_hz: float) -> bool:

@@ -3,6 +3,7 @@
 import io
 import select
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,9 @@ class Pipe(io.BufferedIOBase):
     def __init__(self, path: str) -> None:
         self._head = b""
         self._file: Any = None
+        self._until_end: int | None = None
+        self._is_end: Callable[[bytes], bool] = bool
+        self._ended = False
         if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
             raise InputError("`-` reads samples from standard input, but nothing is piped in")
         try:
@@ -31,10 +35,22 @@ class Pipe(io.BufferedIOBase):
         self._head += self._fill(offset + count - len(self._head))
         return self._head[offset : offset + count]
 
+    def may_end_at(self, offset: int, is_end: Callable[[bytes], bool]) -> None:
+        """Stop at `offset` if `is_end` says so of the bytes there."""
+        self._until_end, self._is_end = offset, is_end
+
     def read(self, size: int | None = -1, /) -> bytes:
         """`size` bytes, or fewer only at the end."""
         if size is None or size < 0:
             raise ValueError("a pipe may never end: give a size")
+        if self._ended:
+            return b""
+        if self._until_end is not None:
+            if size > self._until_end:
+                data, self._until_end = self.read(self._until_end), None
+                self._ended = self._is_end(self.look(0, 8))
+                return data + self.read(size - len(data))
+            self._until_end -= size
         known, self._head = self._head[:size], self._head[size:]
         return known + self._fill(size - len(known))
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from receiver.errors import InputError
 from receiver.sources.formats import Bytes, SampleFormat
-from receiver.sources.recording import Frame, Piece
+from receiver.sources.recording import Frame, Piece, reading
 from receiver.sources.screen import Screen
 from receiver.sources.stream import Gap, GapKind, SampleBlock, Samples, StreamInfo
 
@@ -67,10 +67,8 @@ class Reader:
 
     def blocks(self) -> Iterator[SampleBlock]:
         """The screened samples in order."""
-        try:
+        with reading(self.info.name):
             yield from self._blocks()
-        except OSError as error:
-            raise InputError(f"cannot read {self.info.name}: {error.strerror or error}") from None
 
     def _blocks(self) -> Iterator[SampleBlock]:
         rate_hz, first = self.info.sample_rate_hz, self.info.first_sample

@@ -1,12 +1,17 @@
 """What metadata says of a recording: where its bytes are and what they mean."""
 
-from collections.abc import Callable
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import IO
 
-from receiver.config.text import unreadable
+from receiver.config.text import canonical, choices, unreadable
+from receiver.errors import InputError
+from receiver.gps.time import GPS_EPOCH, leap_seconds
 from receiver.sources.formats import SampleFormat
 
 
@@ -62,9 +67,63 @@ class Recording:
 
 def file_piece(path: Path, offset_bytes: int = 0) -> Piece:
     """A regular file from `offset_bytes` to its end."""
-    try:
-        with path.open("rb") as file:
-            size = file.seek(0, 2)
-    except OSError as error:
-        raise unreadable(path, error) from None
+    if os.path.exists(path) and not (path.is_file() or path.is_block_device()):
+        raise InputError(f"{path} is not a regular file")
+    with reading(str(path)), path.open("rb") as file:
+        size = file.seek(0, 2)
     return Piece(lambda: path.open("rb"), offset_bytes, max(size - offset_bytes, 0))
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turns the failures of files and of decompressors into InputError."""
+    try:
+        yield
+    except OSError as error:
+        raise unreadable(Path(name), error) from None
+    except Exception as error:
+        # By module, so that no decompressor is imported for a plain file.
+        is_damage = type(error).__module__ in ("zlib", "_lzma", "zipfile")
+        if not (is_damage or isinstance(error, EOFError)):
+            raise
+        raise InputError(f"{name} is damaged or cut short: {error}") from None
+
+
+def pick_stream(
+    origin: object, names: Sequence[str], holds_l1: Sequence[bool], wanted: str | None
+) -> int:
+    """The index of the stream named or numbered `wanted`, or else of the first with L1."""
+    if wanted is None:
+        return holds_l1.index(True) if any(holds_l1) else 0
+    for labels in (names, [str(index + 1) for index in range(len(names))]):
+        for index, label in enumerate(labels):
+            if canonical(label) == canonical(wanted):
+                return index
+    raise InputError(f"--stream: {origin} has no stream {wanted[:60]!r}; {choices(wanted, names)}")
+
+
+def parse_time(text: str) -> datetime | None:
+    """A date and time as loosely as recorders write it; None unless GPS time covers it."""
+    match = re.match(
+        r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ]+(\d\d?):(\d\d?)(?::(\d\d?(?:\.\d*)?))?"
+        r"(?: ?([-+])(\d\d):?(\d\d)?)?",
+        text.strip().upper(),
+    )
+    if not match:
+        return None
+    year, month, day, hour, minute = map(int, match.groups()[:5])
+    zone = timedelta(hours=int(match[8] or 0), minutes=int(match[9] or 0))
+    try:
+        time = datetime(year, month, day, hour, minute) + timedelta(seconds=float(match[6] or 0))
+        time += zone if match[7] == "-" else -zone
+    except (ValueError, OverflowError):
+        return None
+    return time if GPS_EPOCH < time < datetime(2200, 1, 1) else None
+
+
+def gps_time(utc: str) -> datetime | None:
+    """The GPS time of a timestamp in UTC."""
+    time = parse_time(utc)
+    if time is None:
+        return None
+    return time + timedelta(seconds=leap_seconds(time + timedelta(seconds=leap_seconds(time))))
