@@ -117,7 +117,8 @@ def sight(
 
 def _since(tow_s: float | Floats, reference_s: Floats) -> Floats:
     elapsed_s = tow_s - reference_s
-    return elapsed_s - WEEK_S * np.rint(elapsed_s / WEEK_S)
+    wrapped_s: Floats = elapsed_s - WEEK_S * np.rint(elapsed_s / WEEK_S)
+    return wrapped_s
 
 
 def _solve_kepler(mean: Floats, e: Floats) -> Floats:

@@ -47,6 +47,7 @@ class Fix:
 
     `height_m` is above the WGS 84 ellipsoid. The clock is the receiver's less GPS time, times c.
     A `snapshot` fix solved for the time too, which is then good to some milliseconds.
+    `excluded_prns` had an ephemeris but were not used.
     """
 
     time_s: float
