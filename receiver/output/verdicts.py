@@ -1,0 +1,115 @@
+"""What a whole run says of each satellite, and of the position."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.gps.constants import CHIP_M, CODE_CHIPS
+from receiver.multipath.records import PathKind, Status
+from receiver.navigation.records import Solution
+from receiver.output.tables import Columns, select
+
+ECHO_STATUSES = (Status.NLOS_ONLY, Status.UNRESOLVED, Status.SEPARATED)
+_LEAST_ECHO_SHARE = 0.1  # below this, echoes are mentioned but do not decide the verdict
+
+_Chips = TypeVar("_Chips", float, NDArray[np.float64])
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One satellite over a run. The echo is the strongest of each CPI; values are medians.
+
+    `conventional_minus_frft_m` is the rms difference between the two TOAs.
+    """
+
+    prn: int
+    status: str
+    n_cpis: int
+    status_counts: dict[str, int]
+    cn0_dbhz: float
+    doppler_hz: float
+    sigma_m: float
+    conventional_minus_frft_m: float | None
+    echo_delay_m: float | None
+    echo_amplitude: float | None
+
+    @property
+    def has_echo(self) -> bool:
+        """Whether multipath decided the verdict."""
+        return self.status in ECHO_STATUSES
+
+
+@dataclass(frozen=True)
+class Position:
+    """The last of the FRFT solution's `n_fixes` fixes."""
+
+    n_fixes: int
+    time_s: float
+    lat_deg: float
+    lon_deg: float
+    height_m: float
+
+
+def last_position(positions: Columns) -> Position | None:
+    """Where the run ended; None if it had no fix."""
+    rows = select(positions, positions["solution"] == Solution.FRFT.value)
+    if not rows["time_s"].size:
+        return None
+    names = ("time_s", "lat_deg", "lon_deg", "height_m")
+    return Position(rows["time_s"].size, *(float(rows[name][-1]) for name in names))
+
+
+def lateness_m(code_phase_chips: _Chips, reference_chips: _Chips) -> _Chips:
+    """How much later a code arrives than a reference; a later code has a smaller phase."""
+    half = CODE_CHIPS / 2
+    return ((reference_chips - code_phase_chips + half) % CODE_CHIPS - half) * CHIP_M
+
+
+def judge(observables: Columns, paths: Columns) -> tuple[Verdict, ...]:
+    """A verdict for each satellite, by PRN."""
+    echoes = select(paths, paths["kind"] == PathKind.NLOS.value)
+    return tuple(
+        _verdict(
+            prn,
+            select(observables, observables["prn"] == prn),
+            select(echoes, echoes["prn"] == prn),
+        )
+        for prn in sorted(set(observables["prn"].tolist()))
+    )
+
+
+def _verdict(prn: int, rows: Columns, echoes: Columns) -> Verdict:
+    counts = Counter(rows["status"].tolist())
+    n_cpis = counts.total()
+    has_echo = sum(counts[status] for status in ECHO_STATUSES) >= _LEAST_ECHO_SHARE * n_cpis
+    candidates = ECHO_STATUSES if has_echo else sorted(counts)
+    difference_m = lateness_m(rows["conventional_code_phase_chips"], rows["code_phase_chips"])
+    difference_m = difference_m[np.isfinite(difference_m)]
+    echoes = select(echoes, np.lexsort((-echoes["relative_amplitude"], echoes["time_s"])))
+    strongest = select(echoes, np.diff(echoes["time_s"], prepend=-math.inf) > 0)
+    return Verdict(
+        prn=prn,
+        status=str(max(candidates, key=counts.__getitem__)),
+        n_cpis=n_cpis,
+        status_counts=dict(sorted(counts.items())),
+        cn0_dbhz=_median(rows["cn0_dbhz"]) or 0.0,
+        doppler_hz=_median(rows["doppler_hz"]) or 0.0,
+        sigma_m=_median(rows["sigma_m"]) or 0.0,
+        conventional_minus_frft_m=(
+            round(math.sqrt(np.mean(difference_m**2)), 4) if difference_m.size else None
+        ),
+        echo_delay_m=_median(strongest["excess_delay_m"]),
+        echo_amplitude=_median(strongest["relative_amplitude"]),
+    )
+
+
+def _median(values: NDArray[np.float64]) -> float | None:
+    # np.median would import numpy.ma, which costs more than all the rest of this module.
+    ordered = np.sort(values[np.isfinite(values)])
+    if not ordered.size:
+        return None
+    return round(float(ordered[ordered.size // 2] + ordered[(ordered.size - 1) // 2]) / 2, 4)
