@@ -20,6 +20,7 @@ class Calendar:
         self._metadata = GpsTime.from_datetime(metadata) if metadata else None
         self._toes = sorted({e.toe for e in ephemerides})
         self.assumed_week: int | None = None
+        self.heard: GpsTime | None = None  # the latest time at which a satellite gave the week
 
     @property
     def start(self) -> GpsTime | None:
@@ -40,8 +41,8 @@ class Calendar:
 
     def date(self, tow_s: float) -> GpsTime | None:
         """The likeliest instant with that time of week, for want of a broadcast week."""
-        if self._approx:
-            return self._approx.nearest(tow_s)
+        if near := self.heard or self._approx:
+            return near.nearest(tow_s)
         options = {t for toe in self._toes if abs((t := toe.nearest(tow_s)) - toe) <= 4 * 3600}
         if len(options) == 1:
             return options.pop()

@@ -25,7 +25,7 @@ _HEADER_BITS = 2 + 2 * WORD_BITS
 _START = f"00{lnav.PREAMBLE:08b}"  # every subframe ends in two zeros
 _START_PATTERN = re.compile(f"(?={_START}|{int(_START, 2) ^ 0x3FF:010b})".encode())
 _START_SIGNS = np.array([1 - 2 * int(bit) for bit in _START])
-_UNFLAGGED_SLIP_COST = 7.0
+_UNFLAGGED_SLIP_COST = 10.0
 _MIN_AGREEMENT = 0.85
 
 

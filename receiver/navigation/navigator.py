@@ -107,12 +107,7 @@ class Navigator:
             for word in decoder.words():
                 if time := self._store.add(track.prn, word):
                     segment.weeks[time.week] += 1
-                    segment.week_heard_at[time.week] = time
-
-    def _heard_origin_ms(self, segment: Segment | None) -> int | None:
-        if segment is None or segment.heard_origin_ms is None:
-            return None
-        return self._positioner.date_origin(segment, segment.heard_origin_ms, segment.end_s)
+                    segment.week_heard_at[time.week] = self._calendar.heard = time
 
     def _should_wait(self, epoch: Held, latest: Held) -> bool:
         hold_s, now_s, store = self._config.hold_s, latest.time_s, self._store
@@ -121,7 +116,7 @@ class Navigator:
             return False
         if not epoch.tracks:
             return False
-        own_ms = self._heard_origin_ms(epoch.segment)
+        own_ms = self._positioner.heard_origin_ms(epoch.segment)
         origin_ms = own_ms or self._coarse_origin_ms()
         if origin_ms is None:
             return len(epoch.tracks) >= 4 or age_s < hold_s
@@ -141,7 +136,7 @@ class Navigator:
     def _coarse_origin_ms(self) -> int | None:
         stated = self._calendar.start
         stated_ms = stated.week * WEEK_MS + round(stated.tow_s * 1000) if stated else None
-        return self._heard_origin_ms(self._timed) or stated_ms
+        return self._positioner.heard_origin_ms(self._timed) or stated_ms
 
     def _release(self) -> NavEpoch:
         epoch = self._queue.popleft()

@@ -60,7 +60,13 @@ class Positioner:
         self._failed_searches = self._search_pause = 0
         self.obstacles: Counter[Obstacle] = Counter()
 
-    def date_origin(self, segment: Segment, tow_ms: int, time_s: float) -> int | None:
+    def heard_origin_ms(self, segment: Segment | None) -> int | None:
+        """The rough clock origin that a segment's frames give, if they and the date are known."""
+        if segment is None or segment.heard_origin_ms is None:
+            return None
+        return self._date_origin(segment, segment.heard_origin_ms, segment.end_s)
+
+    def _date_origin(self, segment: Segment, tow_ms: int, time_s: float) -> int | None:
         """A clock origin in ms of week, as ms since the GPS epoch."""
         tow_s = clock_reading(tow_ms, time_s).tow_s
         if segment.weeks:
@@ -79,8 +85,8 @@ class Positioner:
         heard_ms = epoch.framed_origin_ms()
         if heard_ms is not None:
             self._set_clock(epoch, heard_ms)
-            coarse_origin_ms = None
-        origin_ms = segment.origin_ms or self._origin_ms or coarse_origin_ms
+        guess_ms = self.heard_origin_ms(segment) or self._origin_ms or coarse_origin_ms
+        origin_ms = segment.origin_ms or (guess_ms if heard_ms is None else None)
         if origin_ms is None:
             self._blame(epoch, Obstacle.TIME if heard_ms is None else Obstacle.DATE)
             observations = tuple(self._observe(t, None, None, Use.NO_TIME) for t in epoch.tracks)
@@ -103,7 +109,7 @@ class Positioner:
 
     def _set_clock(self, epoch: Held, heard_ms: int) -> None:
         segment = epoch.segment
-        origin_ms = self.date_origin(segment, heard_ms, epoch.time_s)
+        origin_ms = self._date_origin(segment, heard_ms, epoch.time_s)
         if origin_ms and abs(origin_ms - (segment.origin_ms or 0)) > _MAX_CLOCK_ERROR_MS:
             segment.origin_ms, segment.steered = origin_ms, False
 

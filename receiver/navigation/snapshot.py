@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver.gps.ephemeris import Ephemeris
-from receiver.gps.geodesy import SEMI_MAJOR_AXIS_M, Floats, ecef_to_geodetic
+from receiver.gps.geodesy import SEMI_MAJOR_AXIS_M, Floats, ecef_to_geodetic, geodetic_to_ecef
 from receiver.navigation.least_squares import Mask
 from receiver.navigation.solver import Model, Position, Sky, is_plausible, iterate_position
 from receiver.navigation.tracks import MILLISECOND_M
@@ -95,11 +95,9 @@ def doppler_positions(problem: Problem, rates_m_s: Floats) -> Iterator[Floats]:
             priors[3, :3] = state[:3] / np.linalg.norm(state[:3]) / 5e3
             pull = [*(-state[3:6] / speed_m_s), -ecef_to_geodetic(state[:3])[2] / 5e3]
             system = np.vstack([rows / 0.1, priors]), np.concatenate([misfit / 0.1, pull])
-            state += np.linalg.lstsq(*system, rcond=None)[0]
-        if not abs(ecef_to_geodetic(state[:3])[2]) < 1e5:
-            return
-        position_m = state[:3]
-        yield position_m
+            step = np.linalg.lstsq(*system, rcond=None)[0]
+            state += step * min(1.0, 2e6 / (math.hypot(*step[:3]) + 1))  # stay near the Earth
+        yield geodetic_to_ecef(*ecef_to_geodetic(state[:3])[:2], 0.0)
 
 
 def _countings(problem: Problem, excess_ms: Floats) -> Iterator[Floats]:

@@ -12,7 +12,7 @@ SPAN_BITS = WORD_BITS + 2  # parity also covers the previous word's last two bit
 # likely in itself and much likelier than any other.
 FIRM_LLR = 30.0
 _MAX_COST = 12.0
-_MIN_MARGIN = 6.0
+_MIN_MARGIN = 9.0
 _WEAKEST_BITS = 8
 _MAX_SLIPS = 3
 

@@ -13,7 +13,7 @@ from receiver.gps.atmosphere import Klobuchar, ionosphere_delay_m, troposphere_d
 from receiver.gps.constants import CHIP_M, WAVELENGTH_M
 from receiver.gps.constants import SPEED_OF_LIGHT_M_S as C
 from receiver.gps.ephemeris import Ephemeris, Utc
-from receiver.gps.geodesy import azimuth_elevation_deg, enu_axes, geodetic_to_ecef
+from receiver.gps.geodesy import azimuth_elevation_deg, ecef_to_geodetic, enu_axes, geodetic_to_ecef
 from receiver.gps.orbit import sight
 from receiver.gps.time import GpsTime
 from receiver.multipath.records import Bits, Epoch, PathSet, Status
@@ -32,7 +32,7 @@ def constellation(time):
         rough = Ephemeris(
             n + 1, toe.week, toe.tow_s, toe.tow_s, 5153.6, 0.002 + n / 2000, 0.96,
             math.remainder(turned + n % 6 * math.pi / 3, math.tau), 0.3,
-            math.remainder(n // 6 * math.tau / 5 + n % 6 * 0.5, math.tau),
+            math.remainder(n // 6 * math.tau / 5 + n % 6 * math.tau / 30, math.tau),
             delta_n_rad_s=4e-9, omega_dot_rad_s=-8e-9, idot_rad_s=2e-10, cuc_rad=-7e-6,
             cus_rad=5e-6, crc_m=300, crs_m=-140, cic_rad=-3e-8, cis_rad=2e-7,
             af0_s=(n - 15) * 4e-5, af1=1e-11, tgd_s=(n % 5 - 3) * 4e-9, iode=n + 7, iodc=n + 7,
@@ -131,12 +131,12 @@ class World:
     def _look(self, satellites, time_s):
         antenna_m = self.position_m(time_s)
         range_m, state = sight(satellites, self.start.tow_s + time_s, antenna_m)
-        enu = (state.position_m - antenna_m) @ enu_axes(*self.place[:2]).T
+        enu = (state.position_m - antenna_m) @ enu_axes(*ecef_to_geodetic(antenna_m)[:2]).T
         return *azimuth_elevation_deg(enu), range_m - C * state.clock_s
 
     def _delays_m(self, time_s):
         azimuth_deg, elevation_deg, range_m = self._look(self.satellites, time_s)
-        lat_deg, lon_deg, height_m = self.place
+        lat_deg, lon_deg, height_m = ecef_to_geodetic(self.position_m(time_s))
         range_m += troposphere_delay_m(lat_deg, height_m, elevation_deg)
         model, tow_s = self.ionosphere or Klobuchar(), self.start.tow_s + time_s
         delay_m = ionosphere_delay_m(model, lat_deg, lon_deg, azimuth_deg, elevation_deg, tow_s)

@@ -196,8 +196,11 @@ def test_faulty_satellites_are_left_out(epochs, errors_m):
 
 
 def test_a_ghost_of_another_satellite_is_left_out(epochs):
-    ghosted = [replace(e, satellites=(*e.satellites, replace(delayed(e.satellites[0], 77e3), prn=32)))
-               for e in epochs]  # fmt: skip
+    ghosts = alter(epochs, WORLD.prns, lambda s: replace(delayed(s, 77e3), prn=32))
+    ghosted = [
+        replace(e, satellites=(*e.satellites, g.satellites[0]))
+        for e, g in zip(epochs, ghosts, strict=True)
+    ]
     results, _ = navigate(ghosted)
     assert uses(results, 32) == {Use.FAULTY}
     assert WORLD.errors_m(fixes_of(results)).max() < 2

@@ -31,7 +31,7 @@ def test_a_minute_and_50_km_suffice_anywhere(tmp_path, n_satellites):
     for _ in range(12):
         place = (rng.uniform(-70, 70), rng.uniform(-180, 180), rng.uniform(0, 9000))
         world = World(place=place, cpi_s=0.1, sigma_m=0.01, n_satellites=n_satellites)
-        results, _ = snapshot(world, tmp_path, rng.choice([-60, 60]), 50e3, rng.uniform(0, 6.3))
+        results, _ = snapshot(world, tmp_path, rng.choice([-60.0, 60.0]), 50e3, rng.uniform(0, 6.3))
         if not results[0].fixes:  # only a hopeless geometry may be refused
             assert n_satellites == 5
             continue
