@@ -1,5 +1,5 @@
 # Luo, Hsu and Pan (2021), Tables 1 and 2.
-# Figure 5: an equal echo 0.03 chip late at 0.2 g. The raw map shows a third peak, a ghost.
+# Figure 5: an equal echo 0.03 chip late at 0.2 g. The raw map has a ghost beside the LOS.
 simulation:
   duration_s: 1.024
   data_bits: false

@@ -4,7 +4,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from receiver.config.base import Section
 
@@ -122,3 +122,8 @@ class SceneConfig(Section):
     scatterers: tuple[ScattererConfig, ...] = Field(
         (), max_length=64, description="Point scatterers."
     )
+
+    @field_validator("nav")
+    @classmethod
+    def _found_from_any_folder(cls, nav: Path | None) -> Path | None:
+        return nav and nav.absolute()  # a cluster's workers run elsewhere
