@@ -56,6 +56,7 @@ class Navigator:
             mean_offset_hz = (latest.carrier_offset_hz + epoch.carrier_offset_hz) / 2
             self._offset_cycles += mean_offset_hz * (epoch.time_s - latest.time_s)
         else:
+            self._accept_single_headers(latest)
             segment = Segment(epoch.segment, epoch.time_s, epoch.time_s)
             self._arcs.clear()
         segment.end_s = epoch.time_s
@@ -72,6 +73,7 @@ class Navigator:
 
     def finish(self) -> list[NavEpoch]:
         """Return the epochs that still wait, solved with whatever is known."""
+        self._accept_single_headers(self._latest)
         return [self._release() for _ in range(len(self._queue))]
 
     def _track(self, s: PathSet, epoch: Epoch) -> Track:
@@ -140,14 +142,15 @@ class Navigator:
 
     def _release(self) -> NavEpoch:
         epoch = self._queue.popleft()
-        if epoch.segment.heard_origin_ms is None:
-            self._accept_single_headers(epoch)
+        self._accept_single_headers(epoch)
         done = self._positioner.solve(epoch, self._coarse_origin_ms())
         self._audit.note(done)
         return done
 
-    def _accept_single_headers(self, epoch: Held) -> None:
+    def _accept_single_headers(self, epoch: Held | None) -> None:
         """With no time left for a second header, believe those on which satellites agree."""
+        if epoch is None or epoch.segment.heard_origin_ms is not None:
+            return
         heard = [
             (epoch.implied_origin_ms(offset_ms, track), track.arc, offset_ms)
             for track in epoch.tracks

@@ -184,6 +184,14 @@ def test_a_short_first_segment_borrows_its_time_from_the_next():
     assert WORLD.errors_m(fixes_of(navigate(epochs)[0])).size == len(epochs)
 
 
+def test_the_ephemeris_is_pieced_together_across_many_gaps():
+    world = World(ionosphere=None)  # no segment is long enough to hold that page
+    epochs = [e for n in range(16) for e in world.epochs(5.2, 5.12 * n, n, 0.2371 * n, seed=n)]
+    fixes = fixes_of(navigate(epochs)[0])
+    assert len(fixes) == len(epochs)
+    assert WORLD.errors_m(fixes).max() < 3
+
+
 @pytest.mark.parametrize("errors_m", [(25,), (40_000,), (60, 90), (123e3, 30)])
 def test_faulty_satellites_are_left_out(epochs, errors_m):
     faulty = WORLD.prns[1 : 1 + len(errors_m)]
