@@ -1,8 +1,183 @@
-"""What to try when a recording gives no satellite."""
+"""What to try when a recording gives no satellite. Nothing here runs an acquisition."""
 
+import math
+import os
+import shlex
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.config.input import InputConfig, sample_rate_fault
+from receiver.errors import InputError
+from receiver.gps.constants import CODE_PERIOD_S
+from receiver.sources.formats import FORMATS, Bytes, SampleFormat, convention
+from receiver.sources.guess import Guess, in_words, likely_formats, looks_complex, misreading
+from receiver.sources.head import head_bytes
+from receiver.sources.levels import level_faults, measure_levels
+from receiver.sources.metadata import describe
+from receiver.sources.periodicity import (
+    COMMON_RATES_HZ,
+    MOST_SAMPLES,
+    Periodicity,
+    common_ifs_hz,
+    measure_periodicity,
+    tidy,
+)
+from receiver.sources.reader import Decoder
+from receiver.sources.screen import LARGEST_VALUE
 from receiver.sources.stream import Samples, StreamInfo
+
+NO_SAMPLES = "The recording holds only zeros, one constant value or values that are not numbers."
+NO_CODES = (
+    "The signals may be weak (try --deep), the antenna unpowered, or the recorder tuned to "
+    "another band."
+)
+_IF_ERROR_HZ = 100e3
+_SHORT_S = 0.01
+_WORDS = {"i8": "i1", "u8": "u1", "i16": "<i2", "f32": "<f4"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One way to read a recording, as the flags would give it. No `format`: the metadata's."""
+
+    format: str | None
+    is_complex: bool
+    sample_rate_hz: float
+    if_hz: float
+    conjugate: bool = False
+
+
+def hertz(value_hz: float) -> str:
+    """A frequency as one would type it in a flag."""
+    return f"{value_hz / 1e6:.12g}e6" if abs(value_hz) >= 1e6 else f"{value_hz + 0.0:.12g}"
+
+
+def decoded(raw: Bytes, layout: SampleFormat) -> Samples:
+    """The first samples in `raw`, with those that are not numbers set to zero."""
+    units = -(-MOST_SAMPLES // layout.unit_samples)
+    samples = Decoder(layout)(raw[: units * layout.unit_bytes])
+    if layout.is_float:
+        with np.errstate(all="ignore"):
+            samples[~(np.abs(samples) < LARGEST_VALUE)] = 0
+    return samples
+
+
+def measured_rate_hz(seen: Periodicity) -> float:
+    """The common or round rate that the measurement allows."""
+    return tidy(seen.sample_rate_hz, seen.rate_error_hz, COMMON_RATES_HZ)
 
 
 def hints(samples: Samples, info: StreamInfo) -> list[str]:
     """Sentences that name likely causes, from the first samples as the source delivered them."""
-    return [f"`receiver inspect {info.name}` tries other formats, rates and IFs."]
+    if samples.size == 0 or np.all(samples == samples[0]):
+        return [NO_SAMPLES, *_format_hints(_bytes_of(samples, info), info)]
+    duration_s = (info.n_samples or samples.size) / info.sample_rate_hz
+    raw = _bytes_of(samples, info)
+    found = _format_hints(raw, info)
+    if not found:
+        found = _signal_hints(samples, raw, info)
+        layout = FORMATS.get(info.format)
+        faults = level_faults(measure_levels(samples, layout.full_scale if layout else None))
+        found += [fault for fault in faults if "DC offset" not in fault]
+    if duration_s < _SHORT_S:
+        found.append(f"Only {duration_s * 1e3:.3g} ms were read; a search needs 10 ms or more.")
+    name = shlex.quote(info.name) if os.path.isfile(info.name) else "FILE"
+    return [*found, f"`receiver inspect {name}` tries other formats, rates and IFs."]
+
+
+def _bytes_of(samples: Samples, info: StreamInfo) -> Bytes:
+    """The bytes behind the samples: from the file again, or for a pipe worked back from them."""
+    nothing = np.empty(0, np.uint8)
+    if info.format not in FORMATS:
+        return nothing
+    layout = FORMATS[info.format]
+    if os.path.isfile(info.name):
+        try:
+            config = InputConfig.model_construct(format=info.format, sample_rate_hz=0.0)
+            recording = describe(info.name, config)
+            if recording.format is None or recording.format.unit_bytes == layout.unit_bytes:
+                skip_bytes = info.first_sample // layout.unit_samples * layout.unit_bytes
+                return head_bytes(info.name, recording, skip_bytes)
+        except InputError:
+            pass
+    if (word := _WORDS.get(info.format[1:])) is None:
+        return nothing
+    values = np.ascontiguousarray(samples[:MOST_SAMPLES]).view(np.float32)
+    values = values if word == "<f4" else np.rint(values + 127.5 * (word == "u1")).astype(np.int64)
+    return values.astype(word).view(np.uint8)
+
+
+def _format_hints(raw: Bytes, info: StreamInfo) -> list[str]:
+    guess = misreading(raw, info.format)
+    return [_other_format(guess, raw, info)] if guess else []
+
+
+def _other_format(guess: Guess, raw: Bytes, info: StreamInfo) -> str:
+    flags = f"--format {guess.format}"
+    seen = measure_periodicity(decoded(raw, convention(guess.format).format))
+    if seen and not sample_rate_fault(rate_hz := measured_rate_hz(seen)):
+        if abs(seen.sample_rate_hz - info.sample_rate_hz) > seen.rate_error_hz:
+            flags += f" --sample-rate {hertz(rate_hz)}"
+        if_hz = _measured_if_hz(seen, guess.is_complex)
+        if abs(if_hz - abs(info.if_hz)) > _IF_ERROR_HZ:
+            flags += f" --if {hertz(if_hz)}"
+    return (
+        f"The bytes look like {in_words(guess.format)} samples, not {in_words(info.format)}: "
+        f"try {flags}."
+    )
+
+
+def _measured_if_hz(seen: Periodicity, is_complex: bool) -> float:
+    usual = [
+        if_hz
+        for if_hz in common_ifs_hz(measured_rate_hz(seen), is_complex)
+        if abs(if_hz - seen.if_hz) < _IF_ERROR_HZ
+    ]
+    return usual[0] if usual else round(seen.if_hz, -4)
+
+
+def _signal_hints(samples: Samples, raw: Bytes, info: StreamInfo) -> list[str]:
+    """What the repetition of the codes says of the rate, the IF and the kind of samples."""
+    seen = measure_periodicity(decoded(raw, FORMATS[info.format]) if raw.size else samples)
+    guesses = [guess for guess in likely_formats(raw) if guess.format[1:] == info.format[1:]]
+    other = next((guess for guess in guesses if guess.format != info.format), None)
+    is_other_likelier = other is not None and other is guesses[0] and _is_decided(raw, other)
+    if other and is_other_likelier:
+        return [_other_format(other, raw, info)]
+    if seen is None:
+        return [f"Nothing in the samples repeats as the C/A codes do. {NO_CODES}"]
+    ratio = seen.sample_rate_hz / info.sample_rate_hz
+    rate_hz = measured_rate_hz(seen)
+    if other and math.isclose(ratio, 0.5 if info.is_complex else 2.0, rel_tol=1e-3):
+        aside = (
+            "" if sample_rate_fault(rate_hz) else f" If not, try --sample-rate {hertz(rate_hz)}."
+        )
+        return [_other_format(other, raw, info) + aside]
+    found = []
+    if abs(seen.sample_rate_hz - info.sample_rate_hz) > seen.rate_error_hz:
+        found.append(
+            f"The codes repeat every {seen.sample_rate_hz * CODE_PERIOD_S:.1f} samples, so the "
+            f"sample rate is not {hertz(info.sample_rate_hz)}: try --sample-rate {hertz(rate_hz)}."
+        )
+    if_hz = _measured_if_hz(seen, info.is_complex)
+    if abs(abs(seen.if_hz) - abs(info.if_hz)) > _IF_ERROR_HZ:
+        found.append(
+            f"The signals lie near an IF of {hertz(if_hz)} Hz, not {hertz(abs(info.if_hz))}: "
+            f"try --if {hertz(if_hz)}."
+        )
+    elif info.is_complex and abs(info.if_hz) > _IF_ERROR_HZ and not found:
+        found.append(
+            "The signals may lie at the opposite IF, as when Q is negated or swapped with I: "
+            f"try with and without --conjugate, or --if {hertz(-info.if_hz)}."
+        )
+    return found or [
+        "Codes do repeat at this rate. The oscillator may be far off (try --max-doppler 150e3), "
+        "or the signals weak (try --deep), or --prn leaves them out."
+    ]
+
+
+def _is_decided(raw: Bytes, guess: Guess) -> bool:
+    """Whether the statistics, and not mere custom, say that the samples are as `guess` has it."""
+    values = FORMATS["r" + guess.format[1:]].unpack(raw[: min(raw.size, 3 << 18) // 48 * 48])
+    return looks_complex(values) is guess.is_complex

@@ -5,25 +5,68 @@ import shlex
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from receiver.config.input import InputConfig, sample_rate_fault
 from receiver.errors import InputError
 from receiver.gps.constants import CHIP_RATE_HZ, L1_HZ
-from receiver.sources.formats import RAW_CHANNELS, SampleFormat, convention
+from receiver.sources.formats import RAW_CHANNELS, Bytes, SampleFormat, convention
+from receiver.sources.guess import in_words, likely_formats, misreading
 from receiver.sources.metadata import describe
-from receiver.sources.reader import Reader, count_samples
-from receiver.sources.recording import Recording, pick_stream
+from receiver.sources.pipe import Pipe
+from receiver.sources.reader import Payload, Reader, count_samples
+from receiver.sources.recording import Recording, pick_stream, reading
 from receiver.sources.stream import Source, StreamInfo
 
 T = TypeVar("T")
 
 _LOWEST_RF_HZ = 1e9
+_CHECKED_BYTES = 1 << 14
+_PLAINLY_WRONG_BITS = 0.4
+
+
+class MissingSettingError(InputError):
+    """Neither the user nor the metadata gave something that reading needs."""
 
 
 def open_source(path: str, config: InputConfig) -> Source:
     """The samples of a data file, a metadata file, a named pipe, or `-` for standard input."""
     if config.format is not None:
         convention(config.format)  # refuse a slip before waiting on a pipe
-    return open_recording(path, describe(path, config), config)
+    recording = describe(path, config)
+    try:
+        reader = open_recording(path, recording, config)
+    except MissingSettingError as error:
+        stated = with_settings(recording, config).format
+        guesses = likely_formats(_first_bytes(path, recording))
+        if not guesses or recording.format or (stated and stated.name == guesses[0].format):
+            raise
+        likely = guesses[0].format
+        aside = f"The bytes look like {in_words(likely)} samples (--format {likely})"
+        raise InputError(f"{error}. {aside}") from None
+    name = reader.layout.name
+    if recording.format is not None and recording.format.name == name:
+        return reader
+    # A misread file may still show satellites, only weaker, so this cannot wait for a failure.
+    guess = misreading(_first_bytes(path, recording), name, _PLAINLY_WRONG_BITS)
+    if guess is None or guess.format[1:] not in ("u8", "i8", "i16", "f32", "f64"):
+        return reader
+    warning = (
+        f"The bytes look like {in_words(guess.format)} samples, not {in_words(name)}: "
+        f"try --format {guess.format}."
+    )
+    return replace(reader, info=replace(reader.info, warnings=(*reader.info.warnings, warning)))
+
+
+def _first_bytes(path: str, recording: Recording) -> Bytes:
+    piece = recording.pieces[0]
+    with reading(path):
+        file = piece.open()
+        if isinstance(file, Pipe):
+            return np.frombuffer(file.look(piece.offset_bytes, _CHECKED_BYTES), np.uint8)
+        with file:
+            count = min(_CHECKED_BYTES, piece.n_bytes or 0)
+            return Payload(file, piece.offset_bytes, None).read(0, count)
 
 
 def open_recording(path: str, recording: Recording, config: InputConfig) -> Reader:
@@ -110,7 +153,7 @@ def _missing(path: str, name: str, recording: Recording) -> InputError:
     needs = {"--format": recording.format, "--sample-rate": recording.sample_rate_hz}
     flags = " and ".join(flag for flag, value in needs.items() if value is None)
     reason = f"{recording.origin} leaves it out" if recording.origin else f"{name} has no metadata"
-    return InputError(
+    return MissingSettingError(
         f"give {flags}: {reason}. `receiver inspect {shlex.quote(path)}` looks for the values"
     )
 
@@ -132,7 +175,7 @@ def _carrier(
     if if_hz is None:
         if layout.is_complex:
             return 0.0, []
-        raise InputError(
+        raise MissingSettingError(
             f"give --if: {layout.name} samples are real, so L1 lies at an intermediate frequency, "
             f"often a quarter of the rate (--if {rate_hz / 4:.10g}). "
             "`receiver inspect` looks for it"

@@ -11,6 +11,7 @@ from typing import Any
 from sigmf import SigMFFile
 from sigmf.sigmffile import dtype_info
 
+from receiver.config.input import MIN_BANDWIDTH_HZ
 from receiver.config.text import decode_text, read_text
 from receiver.errors import InputError
 from receiver.gps.constants import L1_HZ
@@ -88,13 +89,14 @@ def _parsed(origin: str, text: str) -> Any:
 
 
 def _number(origin: str, fields: dict[str, Any], name: str) -> float | None:
-    value = fields.get(f"core:{name}")
+    key = name if ":" in name else f"core:{name}"
+    value = fields.get(key)
     try:
         if value is None or 0 <= float(value) < 2.0**64:
             return float(value) if isinstance(value, str) else value
     except (TypeError, ValueError, OverflowError):
         pass
-    raise InputError(f"{origin}: core:{name} must be a number from 0 up, not {value!r:.60}")
+    raise InputError(f"{origin}: {key} must be a number from 0 up, not {value!r:.60}")
 
 
 def _count(origin: str, fields: dict[str, Any], name: str) -> int:
@@ -142,6 +144,7 @@ def _recording(
     if layout is None and len(captures) > 1:
         raise InputError(f"{origin} has several captures but no core:datatype")
     pieces = _pieces(origin, fields, captures, wanted, whole, layout.unit_bytes if layout else 1)
+    bandwidth_hz = _number(origin, fields, "receiver:bandwidth_hz") or 0
     start_time = gps_time(str(captures[0].get("core:datetime", "")))
     if start_time and rate_hz and rate_hz > 1e3:
         lead = min(_starts(origin, fields, captures)[0], whole.n_bytes or 0)
@@ -152,6 +155,7 @@ def _recording(
         layout,
         sample_rate_hz=rate_hz,
         if_hz=if_hz,
+        bandwidth_hz=bandwidth_hz if bandwidth_hz >= MIN_BANDWIDTH_HZ else None,
         start_time=start_time,
         warnings=tuple(warnings),
     )

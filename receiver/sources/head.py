@@ -1,0 +1,43 @@
+"""The first bytes of a recording, to be read in several ways."""
+
+import io
+from dataclasses import replace
+
+import numpy as np
+
+from receiver.sources.formats import Bytes
+from receiver.sources.reader import Payload
+from receiver.sources.recording import Piece, Recording, reading
+
+HEAD_BYTES = 16 << 20
+_KEPT_OF_PIPE_BYTES = 64 << 20
+_PAGE_BYTES = 3 << 12  # a whole number of samples in every plain format
+
+
+def rereadable(name: str, recording: Recording) -> tuple[Recording, bool]:
+    """`recording`, with the start of a pipe held in memory, and whether that is all of it."""
+    piece = recording.pieces[0]
+    if piece.n_bytes is not None:
+        return recording, True
+    with reading(name), piece.open() as file:
+        data = Payload(file, piece.offset_bytes, None).read(0, _KEPT_OF_PIPE_BYTES).tobytes()
+    kept = Piece(lambda: io.BytesIO(data), 0, len(data))
+    return replace(recording, pieces=(kept,)), len(data) < _KEPT_OF_PIPE_BYTES
+
+
+def head_bytes(name: str, recording: Recording, skip_bytes: int = 0) -> Bytes:
+    """Sample bytes from near `skip_bytes` in the longest piece, past any filled stretch."""
+    piece = max(recording.pieces, key=lambda piece: piece.n_bytes or 0)
+    size = recording.frame.payload_in(piece.n_bytes or 0) if recording.frame else piece.n_bytes or 0
+    page = int(np.lcm(_PAGE_BYTES, recording.format.unit_bytes if recording.format else 1))
+    first = skip_bytes // page * page if skip_bytes < size else 0
+    raw: Bytes = np.empty(0, np.uint8)
+    with reading(name), piece.open() as file:
+        payload = Payload(file, piece.offset_bytes, recording.frame)
+        count = max(HEAD_BYTES // page, 1) * page
+        for start in range(first, min(size, first + 16 * count), count):
+            raw = payload.read(start, min(count, size - start))
+            changes = raw[48:] != raw[:-48]
+            if changes.any():
+                return raw[int(changes.argmax()) // page * page :]
+    return raw

@@ -1,0 +1,192 @@
+"""The sample rate and the IF, measured without knowing either.
+
+Every C/A code repeats each millisecond, so the autocorrelation of a recording has a comb of
+peaks whose spacing is the number of samples a millisecond. The peaks' spectrum is the signal's.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.config.input import MIN_SAMPLE_RATE_HZ
+from receiver.gps.constants import CHIP_RATE_HZ, CODE_CHIPS, CODE_PERIOD_S
+from receiver.sources.stream import Samples
+
+MOST_SAMPLES = 1 << 21
+
+# fmt: off
+COMMON_RATES_HZ = (
+    4e6, 2.048e6, 2.6e6, 5e6, 10e6, 2e6, 8e6, 16.368e6, 4.092e6, 2.046e6, 20e6, 12e6, 24e6, 2.4e6,
+    2.5e6, 25e6, 16e6, 6e6, 3e6, 8.184e6, 16.3676e6, 16.367667e6, 38.192e6, 20.48e6, 12.5e6,
+    4.096e6, 5.456e6, 6.25e6, 26e6, 32e6, 40e6, 48e6, 50e6, 53e6,
+)
+# Real front ends whose IF is not a quarter of their rate.
+_KNOWN_IFS_HZ = {
+    16.3676e6: 4.1304e6, 16.367667e6: 4.123968e6, 38.192e6: 9.548e6, 20.48e6: 5.5e6, 26e6: 6.39e6,
+    53e6: 14.58e6,
+}
+# fmt: on
+
+_HIGHEST_RATE_HZ = 130e6  # complex samples read as real double the count
+_TEETH = 10  # data bits take the later ones away
+_BANDS = 256
+_LAGS_A_ROW = 1024  # the noise is measured for so many lags at a time
+_SPUR_CAP = 12.0
+_FALSE_ALARM_NATS = 22.0  # about 1e5 independent periods are tried
+
+
+@dataclass(frozen=True)
+class Periodicity:
+    """`if_hz` is good to about 0.2 MHz. `cn0_dbhz` is roughly that of the strongest satellites."""
+
+    sample_rate_hz: float
+    rate_error_hz: float
+    if_hz: float
+    cn0_dbhz: float
+
+
+def common_ifs_hz(rate_hz: float, is_complex: bool) -> list[float]:
+    """The usual IFs at this rate, likeliest first."""
+    if is_complex:
+        return [0.0]
+    known = [if_hz for hz, if_hz in _KNOWN_IFS_HZ.items() if math.isclose(hz, rate_hz)]
+    return [*known, rate_hz / 4]
+
+
+def tidy(value: float, error: float, usual: Sequence[float] = ()) -> float:
+    """The nearest usual value within `error`, or else the roundest number that is."""
+    if near := [each for each in usual if abs(each - value) <= error]:
+        return min(near, key=lambda each: abs(each - value))
+    return next(
+        (
+            round(value, digits)
+            for digits in range(-7, 1)
+            if abs(round(value, digits) - value) <= error
+        ),
+        value,
+    )
+
+
+def measure_periodicity(samples: Samples) -> Periodicity | None:
+    """What the first `MOST_SAMPLES` show, or None if nothing in them repeats as a code does."""
+    shortest = MIN_SAMPLE_RATE_HZ * CODE_PERIOD_S / 2  # real samples read as complex halve it
+    if samples.size < 8 * shortest:
+        return None
+    correlation = _autocorrelation(samples)
+    rows = np.abs(correlation[: correlation.size // 2].reshape(-1, _LAGS_A_ROW)) ** 2
+    noise = np.median(rows[:, ::3], axis=1, keepdims=True) / math.log(2)
+    if not noise.min() > 0:
+        return None
+    power = (rows / np.maximum(noise, np.median(noise))).ravel()
+    longest = min(_HIGHEST_RATE_HZ * CODE_PERIOD_S, power.size / 3.1)
+    periods = np.exp(np.arange(math.log(shortest), math.log(longest), 0.3 / (CODE_CHIPS * _TEETH)))
+    period = float(periods[_surprise(_comb(power, periods)).argmax()])
+    teeth = _comb(power, np.array([period]))
+    if _surprise(teeth)[0] < _FALSE_ALARM_NATS:
+        return None
+    period = _fundamental(power, period, shortest)
+    teeth = _comb(power, np.array([period]))[:, 0]
+    if np.nanmean(teeth[::2]) - 1 < 0.2 * (np.nanmean(teeth[1::2]) - 1):
+        return None  # a longer code
+    beside = _comb(power[int(period / CODE_CHIPS / 6) :], np.array([period]))
+    if np.nanmean(beside) - 1 < 0.2 * (np.nanmean(teeth) - 1):
+        return None  # peaks narrower than a chip would be
+    period, error = _refined(correlation, period, float(noise.mean()))
+    rate_hz = period / CODE_PERIOD_S
+    share = math.sqrt(np.nanmean(teeth[:3]) * noise.mean())
+    return Periodicity(
+        rate_hz,
+        error / CODE_PERIOD_S,
+        _centre_hz(correlation, period, np.iscomplexobj(samples)),
+        10 * math.log10(share * rate_hz / (1 if np.iscomplexobj(samples) else 2)),
+    )
+
+
+def _autocorrelation(samples: Samples) -> NDArray[np.complex64]:
+    """Circular, relative to lag 0, after flattening the spectrum and capping its spurs."""
+    size = min(samples.size, MOST_SAMPLES)
+    points = 1 << (size - 1).bit_length()
+    centred = samples[:size] - samples[:size].mean()
+    centred /= np.abs(centred).max() or 1
+    power = (np.abs(np.fft.fft(centred, points)) ** 2).reshape(_BANDS, -1)
+    level = np.median(power[:, :: max(power.shape[1] >> 9, 1)], axis=1, keepdims=True) / math.log(2)
+    power /= np.maximum(level, max(0.3 * np.quantile(level, 0.9), 1e-30))
+    np.minimum(power, _SPUR_CAP, out=power)
+    if not np.iscomplexobj(samples):
+        power[_BANDS // 2 :] = 0
+    total = float(power.mean()) * size / points or 1.0
+    power -= power.mean(axis=1, keepdims=True)
+    return np.asarray(np.fft.ifft(power.ravel()) * (size / points / total), np.complex64)
+
+
+def _comb(power: NDArray[np.floating], periods: NDArray[np.floating]) -> NDArray[np.floating]:
+    """A row for each multiple of the periods; NaN past the last lag."""
+    lags = np.rint(np.arange(1, _TEETH + 1)[:, None] * periods).astype(np.intp)
+    return np.where(lags < power.size, power[np.minimum(lags, power.size - 1)], np.nan)
+
+
+def _surprise(teeth: NDArray[np.floating]) -> NDArray[np.floating]:
+    """Chernoff's bound, in nats, on noise giving such teeth. One stray peak does not count."""
+    count = np.sum(~np.isnan(teeth), axis=0)
+    total = np.nansum(teeth, axis=0)
+    rest = (total - np.nanmax(teeth, axis=0)) / np.maximum(count - 1, 1)
+    mean = np.maximum(np.minimum(total / count, 3 * rest), 1)
+    return np.asarray(count * (mean - 1 - np.log(mean)))
+
+
+def _fundamental(power: NDArray[np.floating], period: float, shortest: float) -> float:
+    """The shortest fraction of `period` that has strong teeth of its own."""
+    excess = float(np.nanmean(_comb(power, np.array([period])))) - 1
+    for divisor in range(min(int(period / shortest), 20), 1, -1):
+        teeth = _comb(power, np.array([period / divisor]))[:, 0]
+        numbers = np.arange(1, _TEETH + 1)
+        own = teeth[(np.gcd(numbers, divisor) == 1) & ~np.isnan(teeth)]
+        if np.median(own) - 1 > max(0.1 * excess, 2.0):
+            return period / divisor
+    return period
+
+
+def _spectra(
+    correlation: NDArray[np.complex64], period: float, points: int
+) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+    """The spectrum of each tooth, and how far its window's centre lies past the tooth."""
+    reach = math.ceil(1.5 * period / CODE_CHIPS)
+    places = period * np.arange(1, _TEETH + 1)
+    places = places[places + reach < correlation.size / 2]
+    lags = np.rint(places).astype(np.intp)[:, None] + np.arange(-reach, reach + 1)
+    windows = correlation[lags].astype(np.complex128)
+    padded = np.roll(np.pad(windows, ((0, 0), (0, points - 2 * reach - 1))), -reach, axis=1)
+    return np.fft.fft(padded), np.rint(places) - places
+
+
+def _centre_hz(correlation: NDArray[np.complex64], period: float, is_complex: bool) -> float:
+    points, rate_hz = 2048, period / CODE_PERIOD_S
+    power = np.sum(np.abs(_spectra(correlation, period, points)[0]) ** 2, axis=0)
+    frequency_hz = np.fft.fftfreq(points, 1 / rate_hz)
+    lobe = np.sinc(frequency_hz / CHIP_RATE_HZ) ** 4
+    match = np.fft.ifft(np.fft.fft(power) * np.fft.fft(lobe)).real
+    return float(frequency_hz[match[: points if is_complex else points // 2].argmax()])
+
+
+def _refined(
+    correlation: NDArray[np.complex64], period: float, noise: float
+) -> tuple[float, float]:
+    """The period between the samples, by a filter matched to the teeth, and its error bound."""
+    points, chip = 512, period / CODE_CHIPS
+    centre = _centre_hz(correlation, period, True) * CODE_PERIOD_S / period
+    frequency = (np.fft.fftfreq(points) - centre + 0.5) % 1 - 0.5
+    spectra, late = _spectra(correlation, period, points)
+    spectra *= np.sinc(frequency * chip) ** 2
+    numbers = np.arange(1, len(spectra) + 1)
+    steps = np.linspace(-0.6, 0.6, 241) * chip / len(spectra)
+    energy = np.zeros(steps.size)
+    for spectrum, number, offset in zip(spectra, numbers, late, strict=True):
+        turns = np.exp(2j * np.pi * np.outer(number * steps - offset, frequency))
+        energy += np.abs(turns @ spectrum) ** 2
+    snr = np.abs(correlation[np.rint(numbers * period).astype(np.intp)]) ** 2 / noise
+    error = 2 * chip / math.sqrt(float(snr @ numbers**2))
+    # Doppler stretches the codes by up to 3 ppm, and the oscillator by some more.
+    return period + float(steps[energy.argmax()]), error + 5e-6 * period
