@@ -52,7 +52,7 @@ def frft(x: ArrayLike, order: float) -> Signal:
     before, response, after = chirps(points, 1 + fraction, signal.dtype)
     spectrum = fft(doubled * before, response.size)
     spectrum *= response
-    return fft(spectrum, inverse=True)[..., :points] * after
+    return np.asarray(fft(spectrum, inverse=True)[..., :points] * after)
 
 
 def oversampled_frft(x: Signal, order: float, factor: int) -> Signal:

@@ -78,7 +78,7 @@ def jfsr_slice(
     cycles = r * math.hypot(t, f) / math.sqrt(length)
     step = (cycles[-1] - cycles[0]) / max(points - 1, 1)
     values = chirp_z(turned * turned[..., ::-1].conj(), cycles[0], step, points).real
-    return values * _in_band(cycles) / abs(sine * math.sqrt(length)), r
+    return np.asarray(values * _in_band(cycles) / abs(sine * math.sqrt(length))), r
 
 
 def _angles(orders: Orders) -> tuple[float, float]:

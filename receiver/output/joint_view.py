@@ -147,7 +147,7 @@ def draw_joint_view(
     top.plot(u, view.first.power, color="0.2", linewidth=1)
     side.plot(view.second.power, v, color="0.2", linewidth=1)
     top.set(ylim=(0, 1.1), yticks=(0, 1), ylabel="Power / peak")
-    side.set(xlim=(0, 1.1), xticks=(0, 1), xlabel="Power / peak")
+    side.set(xlim=(0, 1.1), xticks=(0.5, 1), xlabel="Power / peak")
     top.tick_params(labelbottom=False)
     side.tick_params(labelleft=False)
     corner.set_axis_off()
