@@ -65,15 +65,15 @@ def main():
     cn0_dbhz, toa_m = measure(clean)
     costs_ms = [notch(clean.astype(np.complex64))[1] for _ in range(5)]
     print(f"Clean: {cn0_dbhz:.2f} dB-Hz, {np.median(costs_ms):.1f} ms of CPU per second\n")
-    print("| Carrier | J/S, dB | Unnotched shift, m | Shift, m | C/N0 loss, dB | CPU, ms/s |")
-    print("|---|---|---|---|---|---|")
+    print("| Carrier | J/S, dB | TOA shift, m | C/N0 loss, dB | CPU, ms/s |")
+    print("|---|---|---|---|---|")
     for name, make in CASES.items():
         for over_db in (40, 60):
             jammed = (clean + 10 ** (over_db / 20) * make()).astype(np.complex64)
             notched, cost_ms = notch(jammed)
             after_dbhz, after_m = measure(notched)
             print(
-                f"| {name} | {over_db} | {measure(jammed)[1] - toa_m:.1f} "
+                f"| {name} | {over_db} "
                 f"| {after_m - toa_m:.2f} | {cn0_dbhz - after_dbhz:.2f} | {cost_ms:.0f} |"
             )
 

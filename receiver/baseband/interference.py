@@ -108,7 +108,9 @@ class Notcher:
         count = 2 + int((samples.size - span) / (_FRAME_STEP_S * self._rate_hz))
         starts = np.union1d(np.linspace(0, samples.size - span, count).astype(int), [loudest])
         frames = np.stack([samples[start : start + span] for start in starts])
+        level = (frames == frames[:, :1]).all(axis=1)
         frames -= samples.mean()
+        frames[level] = 0  # less the mean, a filled stretch would be a carrier at 0 Hz
         early = bucket_spectrum(frames[:, : self._frame])
         levels = np.abs(early).astype(np.float64)
         floor = np.maximum(local_floor(levels), _DYNAMIC_RANGE * levels.max() + 1e-300)

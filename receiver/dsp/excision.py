@@ -15,6 +15,7 @@ _HOT_BIN = 6.0
 _DYNAMIC_RANGE = 1e-12  # of single precision, in power
 _PREDICTOR_ORDER = 32
 _PREDICTOR_SAMPLES = 4096
+_SHORTEST_HOP = 128  # gives the 32 buckets that a floor needs
 _BLANK_SAMPLES = 32
 _BLANK_POWER = 3.0  # over the usual power of what is left
 
@@ -38,9 +39,10 @@ def excise(samples: NDArray[Any], before: NDArray[Any], buckets: int) -> NDArray
     padded[end:] = _predict(known, padded.size - end)
     if lead:
         padded[:lead] = _predict(known[::-1], lead)[::-1]
-    tones = _narrowband_part(padded, hop)[hop:end]
-    rest = padded[hop:end] - tones
-    _blank_transients(rest, tones, samples)
+    tones = _narrowband_part(padded, hop, np.arange(padded.size // hop - 1))
+    padded -= tones
+    _remove_clicks(padded, tones, samples, hop)
+    rest = padded[hop:end]
     rest *= scale
     rest += mean
     return rest if np.iscomplexobj(samples) else rest.real.copy()
@@ -53,13 +55,15 @@ def _taper(points: int) -> NDArray[np.complex64]:
     return np.asarray(np.sin(np.pi / 2 * hann) ** 2, dtype=np.complex64)
 
 
-def _narrowband_part(padded: NDArray[np.complex64], hop: int) -> NDArray[np.complex64]:
+def _narrowband_part(
+    padded: NDArray[np.complex64], hop: int, frames: NDArray[np.intp]
+) -> NDArray[np.complex64]:
     """Overlap-add of the bins that stand out, chosen anew in each frame to follow drift."""
     points = 2 * hop
     forward, backward = plan((points,)), plan((points,), inverse=True)
     average = np.full(BINS_PER_BUCKET, 1 / BINS_PER_BUCKET, np.float32)
     tones = np.zeros_like(padded)
-    for start in range(0, padded.size - hop, hop):
+    for start in (hop * frames).tolist():
         np.multiply(padded[start : start + points], _taper(points), out=forward.source)
         spectrum = forward.run()
         power = np.abs(spectrum) ** 2
@@ -93,7 +97,7 @@ def _predict(past: NDArray[np.complex64], count: int) -> NDArray[np.complex128]:
     states = [recent[-order:]]
     while len(states) * stride < count:
         states.append(rows[-order:] @ states[-1])
-    return np.asarray(np.array(states) @ rows[order:].T).ravel()[:count]
+    return np.asarray((np.array(states) @ rows[order:].T).ravel()[:count])
 
 
 def _burg(x: NDArray[np.complex128], order: int) -> NDArray[np.complex128]:
@@ -111,18 +115,27 @@ def _burg(x: NDArray[np.complex128], order: int) -> NDArray[np.complex128]:
     return taps
 
 
-def _blank_transients(
-    rest: NDArray[np.complex64], tones: NDArray[np.complex64], samples: NDArray[Any]
+def _remove_clicks(
+    rest: NDArray[np.complex64], tones: NDArray[np.complex64], samples: NDArray[Any], hop: int
 ) -> None:
-    """Zero the click that a carrier leaves where it switches: it is too wide for any notch."""
-    whole = rest.size // _BLANK_SAMPLES * _BLANK_SAMPLES
-    blocks = rest[:whole].reshape(-1, _BLANK_SAMPLES)
+    """Where a carrier switches, it leaves a click and sets the notch ringing.
+
+    Short frames take out the ringing; the click, too wide for any notch, is zeroed.
+    """
+    whole = samples.size // _BLANK_SAMPLES * _BLANK_SAMPLES
+    blocks = rest[hop : hop + whole].reshape(-1, _BLANK_SAMPLES)
     # Samples that the source zeroed say nothing of the noise, and stay empty.
     live = samples[:whole].reshape(blocks.shape).any(axis=1)
     if not live.any():
         return
-    left, taken = (_row_energy(part[:whole].reshape(blocks.shape)) for part in (rest, tones))
-    clicks = (left > _BLANK_POWER * np.median(left[live])) & (taken > left / 4)
+    left, taken = _row_energy(blocks), _row_energy(tones[hop : hop + whole].reshape(blocks.shape))
+    most = _BLANK_POWER * np.median(left[live])
+    clicks = (left > most) & (taken > left / 4)
+    if clicks.any():
+        short = max(_SHORTEST_HOP, hop // 32)
+        frames = (hop + _BLANK_SAMPLES * np.flatnonzero(clicks)) // short
+        rest -= _narrowband_part(rest, short, np.union1d(frames, frames - 1))
+        clicks &= _row_energy(blocks) > most
     blocks[clicks | ~live] = 0
 
 
