@@ -59,7 +59,7 @@ def watching(folder: Path) -> Iterator[Watcher]:
 
 
 @contextlib.contextmanager
-def _announcing_compilation() -> Iterator[None]:
+def announcing_compilation() -> Iterator[None]:
     """Explain the first run's pause. numba raises this event only when its cache misses."""
     from numba.core import event
 
@@ -106,7 +106,7 @@ class _Watcher:
                 print(f"{fix.time_s:9.3f} s  fix {place}", flush=True)
 
     def _begin(self, info: StreamInfo) -> None:
-        self._stack.enter_context(_announcing_compilation())
+        self._stack.enter_context(announcing_compilation())
         if info.n_samples is None:
             note("Each CPI: PRN:dB-Hz, with * echo separated, ? unresolved, ! NLOS only.")
             return

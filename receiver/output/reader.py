@@ -87,7 +87,7 @@ class Run:
                 )
             found = self._cpi(rows, row)
         if found is None:
-            raise InputError(f"{self.folder / layout.DETAILS} lacks that CPI, or is damaged")
+            raise InputError(f"that CPI is missing or damaged in {self.folder / layout.DETAILS}")
         return found
 
     def _cpi(self, rows: Columns, row: int) -> Cpi | None:
@@ -95,4 +95,6 @@ class Run:
         if (detail := self._details.read(prn, time_s)) is None:
             return None
         paths = select(self.paths, (self.paths["prn"] == prn) & (self.paths["time_s"] == time_s))
+        if paths["prn"].size != rows["n_paths"][row] or not paths["prn"].size:
+            return None
         return Cpi(prn, time_s, str(rows["status"][row]), paths, detail)

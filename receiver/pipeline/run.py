@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver.baseband.interference import Tone
 from receiver.baseband.records import Search
@@ -22,7 +23,7 @@ from receiver.output.summary import Summary
 from receiver.output.writer import RunWriter, check_folder, is_measured
 from receiver.pipeline.tracking_events import Notice
 from receiver.sources.opening import open_source
-from receiver.sources.stream import Gap, SampleBlock, Samples, Source, StreamInfo
+from receiver.sources.stream import Gap, SampleBlock, Source, StreamInfo
 from receiver.sources.survey import Survey
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ class _Recorded:
 
     def __init__(self, source: Source) -> None:
         self.info = source.info
-        self.first: list[Samples] = []
+        self.first: list[NDArray[Any]] = []
         self._source = source
 
     def blocks(self) -> Iterator[SampleBlock]:

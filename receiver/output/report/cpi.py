@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
@@ -16,7 +16,7 @@ from receiver.output.joint_view import draw_joint_view
 from receiver.output.reader import Cpi
 from receiver.output.report.style import ECHOES, FRFT, LOS, panels
 
-_RANGE_DB = 30.0
+_RANGE_DB = 24.0
 _ROWS, _COLUMNS = 97, 256
 # Shown round the paths, in units of the resolution: 1/T in Doppler and 1/T² in rate.
 _DOPPLER_MARGIN, _RATE_MARGIN = 12.0, 24.0
@@ -133,18 +133,19 @@ def _draw_map(axes: Axes, cpi: Cpi) -> None:
         interpolation="bilinear",
         interpolation_stage="data",
     )
-    figure: FigureBase = axes.figure
-    bar = figure.add_axes((left + 0.9 * width, bottom, 0.025 * width, height))  # type: ignore[attr-defined]
+    figure = axes.figure
+    bar = figure.add_axes((left + 0.9 * width, bottom, 0.025 * width, height))
     figure.colorbar(image, cax=bar, ticks=(-_RANGE_DB, -_RANGE_DB / 2, 0), format="%.0f dB")
     places = zip(cpi.paths["doppler_hz"], cpi.paths["doppler_rate_hz_s"], strict=True)
     for row, ((name, colour), place) in enumerate(zip(path_labels(cpi), places, strict=True)):
-        axes.plot(*place, "o", markersize=11, markerfacecolor="none", color="white")
+        axes.plot(*place, "o", markersize=11, markerfacecolor="none", color=colour, mew=1.6)
+        side = 1 if place[0] >= np.mean(cpi.paths["doppler_hz"]) else -1
         axes.annotate(
             name,
             place,
-            xytext=((-16, 16), (16, -16), (16, 16), (-16, -16))[row % 4],
+            xytext=(11 * side, (13, -13)[row % 2] * (1 + row // 2)),
             textcoords="offset points",
-            horizontalalignment="right" if row % 4 in (0, 3) else "left",
+            horizontalalignment="left" if side > 0 else "right",
             verticalalignment="center",
             color="white",
             fontsize=8.5,

@@ -1,5 +1,6 @@
 """The report, and the view of one CPI: pages that need nothing but themselves."""
 
+import gc
 import io
 import json
 import re
@@ -140,6 +141,7 @@ def _timeline(run: Run, prn: int) -> list[tuple[str, int]]:
 
 
 def _card(cpi: Cpi) -> dict[str, Any]:
+    gc.collect(1)  # earlier figures are cyclic garbage that holds megabytes of pixels
     paths = [
         {"name": name, "colour": colour} | {key: cells[row] for key, cells in cpi.paths.items()}
         for row, (name, colour) in enumerate(path_labels(cpi))

@@ -11,7 +11,7 @@ from receiver.gps.geodesy import ecef_to_geodetic, enu_axes
 from receiver.navigation.records import Solution
 from receiver.output import layout
 from receiver.output.reader import Run
-from receiver.output.report.series import broken_at_pauses
+from receiver.output.report.series import after_pauses, broken_at_pauses
 from receiver.output.report.style import (
     CONVENTIONAL,
     FRFT,
@@ -59,10 +59,8 @@ def deviations(run: Run) -> Deviations | None:
     if time_s.size < 3 or not np.isfinite(velocity_m_s).all():
         return None
     # Each unbroken stretch of fixes gets a path of its own.
-    steps_s = np.diff(time_s)
-    starts = np.flatnonzero(steps_s > 1.6 * np.median(steps_s)) + 1
     path_m = _ecef_m(lead)
-    for rows in np.split(np.arange(time_s.size), starts):
+    for rows in np.split(np.arange(time_s.size), after_pauses(time_s)):
         moved_m = _travel_m(time_s[rows], velocity_m_s[rows])
         path_m[rows] = moved_m + np.mean(path_m[rows] - moved_m, axis=0)
     fixes = select(fixes, np.isin(fixes["time_s"], time_s))
@@ -128,8 +126,7 @@ def _draw_track(figure: Figure, fixes: Columns) -> None:
     fixes = fixes | _local(_ecef_m(fixes) - origin_m, origin_m)
     for solution, (label, colour) in reversed(SOLUTIONS.items()):
         own = thinned(select(fixes, fixes["solution"] == solution.value))
-        style = {"color": colour, "label": label, "ms": 4, "mew": 0, "linewidth": 0.6}
-        axes.plot(own["east_m"], own["north_m"], "o-", **style)  # type: ignore[arg-type]
+        axes.plot(own["east_m"], own["north_m"], "o-", color=colour, label=label, ms=3, lw=0.6)
     axes.update_datalim([(-1, -1), (1, 1)])
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(True)

@@ -99,12 +99,17 @@ def toa_error_figure(run: Run, errors: Columns) -> Figure:
     return figure
 
 
+def after_pauses(time_s: NDArray[Any]) -> NDArray[np.intp]:
+    """The rows before which others are missing."""
+    steps_s = np.diff(time_s)
+    return np.flatnonzero(steps_s > 1.6 * (np.median(steps_s) if steps_s.size else 0)) + 1
+
+
 def broken_at_pauses(
     time_s: NDArray[Any], values: NDArray[Any]
 ) -> tuple[NDArray[Any], NDArray[Any], list[int]]:
     """A series whose line stops where rows are missing, and the points that need a marker."""
-    steps_s = np.diff(time_s)
-    pauses = np.flatnonzero(steps_s > 1.6 * np.median(steps_s)) + 1 if steps_s.size else []
+    pauses = after_pauses(time_s)
     time_s, values = np.insert(time_s, pauses, np.nan), np.insert(values, pauses, np.nan)
     drawn = np.pad(np.isfinite(values), 1)
     marked = drawn[1:-1] & ((time_s.size <= _MOST_MARKERS) | ~(drawn[:-2] | drawn[2:]))

@@ -133,8 +133,9 @@ def to_svg(figure: Figure) -> str:
 
 def _with_palette(match: re.Match[str]) -> str:
     """An embedded image in 256 colours, at a third of the size."""
-    image = Image.open(io.BytesIO(base64.b64decode(match[1])))
-    if image.getcolors(256):  # a colour map's own colours, which can be kept as they are
+    image = Image.open(io.BytesIO(base64.b64decode(match[1]))).convert("RGBA")
+    is_opaque = image.getchannel("A").getextrema()[0] == 255
+    if is_opaque and image.getcolors(256):  # a colour map's own colours, which are kept exactly
         packed = image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
     else:
         packed = image.quantize(method=Image.Quantize.FASTOCTREE)
