@@ -9,7 +9,8 @@ SUMMARY = "summary.json"
 DETAILS = "details.bin"
 REPORT = "report.html"
 VIEWS = "view_prn[0-9][0-9]_*s.html"
-SAVED_SAMPLES = "samples"  # a SigMF pair
+SAVED_SAMPLES = "samples"
+SAVED_SAMPLES_FILES = (f"{SAVED_SAMPLES}.sigmf-meta", f"{SAVED_SAMPLES}.sigmf-data")
 PART_SUFFIX = ".part"  # a file that is about to replace its namesake
 
 OBSERVABLES = Table(
@@ -110,5 +111,5 @@ OWN_FILES = (
     *(SUMMARY, SUMMARY + PART_SUFFIX, REPORT, REPORT + PART_SUFFIX, DETAILS),
     *(table.file_name for table in TABLES),
     *navigation_files.FILE_NAMES,
-    *(f"{SAVED_SAMPLES}.sigmf-{part}" for part in ("meta", "data")),
+    *reversed(SAVED_SAMPLES_FILES),
 )

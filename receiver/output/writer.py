@@ -29,7 +29,8 @@ _MOST_WARNINGS = 200
 def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> list[Path]:
     """Refuse a folder that a run cannot use, touching nothing; else name the files to remove.
 
-    Those are an earlier run's, less its saved samples if they are among this run's `inputs`.
+    Those are an earlier run's. Samples are spared if they are among this run's `inputs`, or if
+    our simulator did not make them.
     """
     existing = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
     if not existing.is_dir():
@@ -40,7 +41,7 @@ def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> 
     old += sorted(folder.glob(layout.VIEWS))
     read = {os.path.realpath(path) for path in inputs}
     stem = os.path.realpath(folder / layout.SAVED_SAMPLES)
-    if any(os.path.splitext(path)[0] == stem for path in read):
+    if any(os.path.splitext(path)[0] == stem for path in read) or has_foreign_samples(folder):
         old = [path for path in old if path.stem != layout.SAVED_SAMPLES]
     for path in old:
         if os.path.realpath(path) in read:
@@ -53,6 +54,16 @@ def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> 
             "or add --overwrite to replace the earlier run's files"
         )
     return old
+
+
+def has_foreign_samples(folder: Path) -> bool:
+    """Whether a recording of the user's has the name under which --save-if stores samples."""
+    meta, data = (folder / name for name in layout.SAVED_SAMPLES_FILES)
+    if not meta.is_file():
+        return os.path.lexists(meta) or os.path.lexists(data)
+    with meta.open("rb") as file:
+        start = file.read(4096)
+    return b'"frft-receiver ' not in start and (bool(start) or data.exists())
 
 
 class RunWriter:

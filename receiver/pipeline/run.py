@@ -20,7 +20,7 @@ from receiver.navigation.navigator import Navigator
 from receiver.navigation.records import NavEpoch
 from receiver.output import layout
 from receiver.output.summary import Summary
-from receiver.output.writer import RunWriter, check_folder, is_measured
+from receiver.output.writer import RunWriter, check_folder, has_foreign_samples, is_measured
 from receiver.pipeline.tracking_events import Notice
 from receiver.sources.opening import open_source
 from receiver.sources.stream import Gap, SampleBlock, Source, StreamInfo
@@ -74,6 +74,8 @@ def simulate(
     simulator = Simulator(config.simulation)
     source: Source = simulator
     if save_if:
+        if has_foreign_samples(out_dir):
+            raise InputError(f"--save-if would replace the samples in {out_dir}; change --out")
         source = SavingSource(simulator, out_dir / layout.SAVED_SAMPLES)
         _check_room(out_dir, source.n_bytes - sum(path.lstat().st_size for path in old))
     run = _Run(source, config, out_dir, old, watch, Scorecard(simulator.truth))

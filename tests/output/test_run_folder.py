@@ -190,8 +190,11 @@ def test_a_write_that_does_not_fit_is_taken_back(tmp_path):
 
 def test_only_an_earlier_run_s_own_files_are_removed_and_only_when_asked(whole, tmp_path):
     folder = shutil.copytree(whole, tmp_path / "run")
-    for name in ("notes.txt", "view_prn03_0.010s.html", "samples.sigmf-meta", "samples.sigmf-data"):
+    for name in ("notes.txt", "view_prn03_0.010s.html", "samples.sigmf-data"):
         (folder / name).touch()
+    (folder / "samples.sigmf-meta").write_text('{"global": {"core:recorder": "uhd"}}')
+    assert "samples" not in {path.stem for path in check_folder(folder, overwrite=True)}
+    (folder / "samples.sigmf-meta").write_text('{"global": {"core:recorder": "frft-receiver 1"}}')
     with pytest.raises(InputError, match="--overwrite"):
         check_folder(folder, overwrite=False)
     everything = set(folder.iterdir())

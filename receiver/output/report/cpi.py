@@ -76,8 +76,8 @@ def cpi_figure(cpi: Cpi) -> Figure:
     """Prompt I/Q, the Doppler by Doppler-rate map with the paths marked, and their profiles."""
     figure, (prompt, rates, profiles) = panels((2.4, 3.9, 3.0), 3.3)
     _draw_prompt(prompt, cpi.detail.prompt)
-    _draw_map(rates, cpi)
-    _draw_profiles(profiles, cpi)
+    draw_map(rates, cpi)
+    draw_profiles(profiles, cpi)
     for axes in (prompt, rates, profiles):
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=(1, 2, 5, 10)))
@@ -117,7 +117,8 @@ def _draw_prompt(axes: Axes, prompt: NDArray[np.complex64]) -> None:
     axes.set(xlabel="I (noise rms)", ylabel="Q (noise rms)")
 
 
-def _draw_map(axes: Axes, cpi: Cpi) -> None:
+def draw_map(axes: Axes, cpi: Cpi) -> None:
+    """The match filter's raw output, with the fitted paths circled."""
     level_db, doppler_span, rate_span = rate_map(cpi)
     left, bottom, width, height = axes.get_position().bounds
     axes.set_position((left, bottom, 0.88 * width, height))
@@ -154,7 +155,8 @@ def _draw_map(axes: Axes, cpi: Cpi) -> None:
     axes.set(title="FRFT match filter", xlabel="Doppler (Hz)", ylabel="Doppler rate (Hz/s)")
 
 
-def _draw_profiles(axes: Axes, cpi: Cpi) -> None:
+def draw_profiles(axes: Axes, cpi: Cpi) -> None:
+    """Each path's correlation: measured as dots, fitted as a line."""
     detail = cpi.detail
     delays_chips = detail.tap_delays_chips
     rows = zip(path_labels(cpi), detail.profiles, detail.models, strict=False)

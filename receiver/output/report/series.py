@@ -93,10 +93,15 @@ def toa_error_figure(run: Run, errors: Columns) -> Figure:
         _lines(axes, run, errors, column)
         axes.axhline(0, color=MUTED, linewidth=0.8)
         axes.set(title=f"{name} TOA less truth", ylabel="Range error (m)")
-    bars = {"FRFT": ("error_m", FRFT), "Conventional": ("conventional_error_m", CONVENTIONAL)}
-    _rms_bars(right, errors, bars)
-    right.set(title="By satellite", ylabel="Range error, rms (m)")
+    draw_error_bars(right, errors)
     return figure
+
+
+def draw_error_bars(axes: Axes, errors: Columns) -> None:
+    """The rms error of both TOAs for each satellite, over the CPIs that had a LOS."""
+    bars = {"FRFT": ("error_m", FRFT), "Conventional": ("conventional_error_m", CONVENTIONAL)}
+    _rms_bars(axes, select(errors, errors["los_present"] == 1), bars)
+    axes.set(title="TOA error", ylabel="Range error, rms (m)")
 
 
 def after_pauses(time_s: NDArray[Any]) -> NDArray[np.intp]:
