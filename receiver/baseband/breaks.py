@@ -1,0 +1,123 @@
+"""Lost samples, seen as a step in code, power or carrier that all satellites take at once.
+
+Steps are measured against the spread of the same statistic over the stretch, so that echoes
+beating in and out, however strong, are not mistaken for one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.baseband.correlator import Taps
+from receiver.baseband.replica import TapBank
+from receiver.gps.constants import CHIP_RATE_HZ
+
+WINDOW_ROWS = 12
+_EDGE_ROWS = 4
+_STEP_SIGMAS = 7.0
+_CONTEXT_ROWS = 40
+_KEPT_POWER = 0.2
+_PHASE_SATELLITES = 3
+_PHASE_SNR = 6.0
+
+Series = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Break:
+    """A step at the start of `row`. If not `certain`, the signals may merely have faded."""
+
+    row: int
+    certain: bool
+
+
+def find_breaks(taps: Taps, bank: TapBank, first_row: int, end_row: int) -> list[Break]:
+    """Suspects in `taps[satellite, row, tap]` from `first_row` to before `end_row`, in order."""
+    n_rows = taps.shape[1]
+    if n_rows < 2 * _EDGE_ROWS + 2:
+        return []
+    middle = bank.n_taps // 2
+    reach = max(1, round(0.45 * CHIP_RATE_HZ / bank.band.half_width_hz / bank.spacing_chips))
+    even = 1 - bank.n_taps % 2
+    early = taps[:, :, middle - reach]
+    late = taps[:, :, middle + reach - even]
+    prompt = taps[:, :, middle] + taps[:, :, middle - even]
+    power = np.abs(prompt) ** 2
+    lean = ((late - early) * prompt.conj()).real
+    scores = np.maximum(_step_scores(lean), _step_scores(power))
+    scores[: max(first_row, _EDGE_ROWS)] = scores[min(end_row, n_rows - _EDGE_ROWS) :] = 0
+    found = []
+    for _ in range(4):
+        row = int(scores.argmax())
+        if scores[row] < _STEP_SIGMAS:
+            break
+        scores[max(row - WINDOW_ROWS, 0) : row + WINDOW_ROWS + 1] = 0
+        if suspect := _judged(taps, row):
+            found.append(suspect)
+    row = _phase_jump(prompt, power)
+    if first_row <= row < end_row and all(abs(row - b.row) > WINDOW_ROWS for b in found):
+        if (suspect := _judged(taps, row, moved=False)) and suspect.certain:
+            found.append(suspect)
+    return sorted(found, key=lambda b: b.row)
+
+
+def _spread(series: Series) -> Series:
+    """The standard deviation along the last axis, blind to a few steps."""
+    sample = np.abs(series[..., :: max(1, series.shape[-1] // 128)])
+    rank = sample.shape[-1] * 2 // 5
+    return np.asarray(np.partition(sample, rank, axis=-1)[..., rank : rank + 1] / 0.524 + 1e-30)
+
+
+def _step_scores(series: Series) -> Series:
+    """By row, how far the satellites' common step stands out."""
+    n = series.shape[1]
+    total = np.zeros((len(series), n + 1), np.float32)
+    np.cumsum(series - series.mean(axis=1, keepdims=True), axis=1, out=total[:, 1:])
+    rows = np.arange(n)
+    width = np.maximum(np.minimum(np.minimum(rows, n - rows), WINDOW_ROWS), 1)
+    steps = total[:, rows + width] - 2 * total[:, :-1] + total[:, np.maximum(rows - width, 0)]
+    steps /= np.sqrt(width, dtype=np.float32)
+    scores = steps / np.maximum(_spread(steps), _spread(series[:, 1:] - series[:, :-1]))
+    if len(series) > 2:  # one satellite alone, however sure, is no common step
+        limit = 2 * np.sort(np.abs(scores), axis=0)[len(series) // 2]
+        scores = np.clip(scores, -limit, limit)
+    common = scores.sum(axis=0)
+    return np.asarray(np.abs(common) / np.maximum(_spread(common), np.sqrt(len(series))))
+
+
+def _judged(taps: Taps, row: int, moved: bool = True) -> Break | None:
+    """Lost samples move each peak and keep its power, or move it out of the bank altogether."""
+    sides = taps[:, max(row - _CONTEXT_ROWS, 0) : row - 1], taps[:, row + 1 : row + _CONTEXT_ROWS]
+    before, after = (np.mean(np.abs(side) ** 2, axis=1) for side in sides)
+    floor = np.minimum(np.median(before, axis=1), np.median(after, axis=1))[:, None]
+    before, after = before - floor, after - floor
+    strong = before.max(axis=1) > floor[:, 0]
+    if not strong.any():
+        return None
+    before, after = before[strong], after[strong]
+    kept = after.sum(axis=1) / np.maximum(before.sum(axis=1), 1e-30)
+    tolerance = _KEPT_POWER if strong.sum() > 2 else _KEPT_POWER / 2
+    if np.median(np.abs(kept - 1)) < tolerance:
+        change = np.abs(after - before).sum(axis=1) / np.abs(before).sum(axis=1)
+        return Break(row, certain=not moved or strong.sum() > 2 or bool(change.min() > 0.2))
+    return Break(row, certain=False)
+
+
+def _phase_jump(prompt: Taps, power: Series) -> int:
+    """The row across which all carriers jump, as when whole code periods are lost; else -1."""
+    turns = prompt[:, 2:] * prompt[:, :-2].conj()
+    size = np.abs(turns) + np.float32(1e-30)
+    doubled = turns * turns / size
+    usual = doubled.mean(axis=1, keepdims=True)
+    steadiness = np.abs(usual) / size.mean(axis=1, keepdims=True)
+    steady = steadiness[:, 0] > np.exp(-2 / _PHASE_SNR)
+    if steady.sum() < _PHASE_SATELLITES:
+        return -1
+    usual, level = usual[steady], power[steady].mean(axis=1, keepdims=True)
+    upset = (size[steady] - (doubled[steady] * usual.conj()).real / np.abs(usual)) / level
+    calm = 1 - steadiness[steady] + 0.01
+    scores = np.minimum(upset / calm, 25).mean(axis=0)
+    row = int(scores.argmax())
+    most = np.median(upset[:, row]) > 0.25
+    return row + 1 if most and scores[row] > 1 + 16 / np.sqrt(steady.sum()) else -1

@@ -1,0 +1,49 @@
+"""`receiver acquire`."""
+
+import json
+import sys
+from typing import Annotated
+
+import typer
+
+from receiver.cli.options import INPUT_FLAGS, SEARCH_FLAGS, Options, with_flags
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+
+    @app.command()
+    @with_flags(INPUT_FLAGS, SEARCH_FLAGS)
+    def acquire(
+        file: Annotated[str, typer.Argument(metavar="FILE", help="A recording, or - for stdin.")],
+        options: Options,
+        as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    ) -> None:
+        """List the satellites at the start of a recording."""
+        config = options.load()
+
+        from receiver.pipeline.first_search import search_recording
+
+        search = search_recording(file, config)
+        for warning in search.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+        if as_json:
+            satellites = [
+                {
+                    "prn": found.prn,
+                    "doppler_hz": round(found.doppler_hz, 1),
+                    "code_offset_s": round(found.code_offset_s, 10),
+                    "cn0_dbhz": round(found.cn0_dbhz, 1),
+                }
+                for found in search.found
+            ]
+            print(json.dumps({"satellites": satellites, "warnings": search.warnings}, indent=1))
+        elif search.found:
+            print("PRN  Doppler/Hz  code offset/ms  C/N0/dB-Hz")
+            for found in search.found:
+                offset_ms = found.code_offset_s * 1e3
+                print(
+                    f"{found.prn:3}{found.doppler_hz:12.0f}{offset_ms:16.5f}{found.cn0_dbhz:12.1f}"
+                )
+        else:
+            print("No satellite was found.")

@@ -1,0 +1,96 @@
+"""Data bits: where their edges are, and their signs when no single chirp fits."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.gps.constants import CODE_PERIOD_S, PERIODS_PER_BIT
+from receiver.multipath.fit_kernel import Complexes, Floats, Ints
+
+SURE_EDGE = 14.0  # a log-likelihood ratio that a poor model is not allowed to overrule
+_CHANNEL_WIDTHS_HZ = (2.0, 6.0, 15.0, 35.0, 80.0, 160.0, 300.0)
+
+
+def bit_starts(first_period: int, edge: int, n_rows: int) -> Ints:
+    """The first row of each whole or part bit, when bits start at periods ≡ `edge` mod 20."""
+    first = (edge - first_period) % PERIODS_PER_BIT or PERIODS_PER_BIT
+    return np.concatenate([[0], np.arange(first, n_rows, PERIODS_PER_BIT)])
+
+
+def bit_lengths(starts: Ints, n_rows: int) -> Ints:
+    """The rows in each bit."""
+    lengths = np.empty_like(starts)
+    lengths[:-1], lengths[-1] = starts[1:], n_rows
+    return lengths - starts
+
+
+def edge_evidence(series: Complexes, first_period: int, snr: float) -> Floats:
+    """A log-likelihood for each of the 20 places of the bit edge, from a dechirped series.
+
+    A strong signal is judged by neighbouring rows alone, which beating paths cannot mislead.
+    """
+    half = int(np.clip(np.ceil(8 / max(snr, 0.1)), 1, PERIODS_PER_BIT))
+    half = min(half, series.size // 4)
+    total = np.concatenate([[0], np.cumsum(series, dtype=np.complex128)])
+    sums = total[half:] - total[:-half]
+    product = (sums[half:] * sums[:-half].conj()).real
+    gain = 4 * snr / (1 + 2 * half * snr)
+    evidence = np.logaddexp(0, np.minimum(-gain * product, 10.0))
+    places = (first_period + half + np.arange(product.size)) % PERIODS_PER_BIT
+    return np.bincount(places, evidence, PERIODS_PER_BIT).astype(np.float64)
+
+
+@cache
+def _smooth_channels() -> tuple[NDArray[Any], NDArray[Any], Floats, Floats]:
+    """Slepian bases over two bits: each half, which width each belongs to, and its variance."""
+    lags_s = np.subtract.outer(*[np.arange(2 * PERIODS_PER_BIT)] * 2) * CODE_PERIOD_S
+    bases, owners, variances = [], [], []
+    for index, width_hz in enumerate(_CHANNEL_WIDTHS_HZ):
+        values, vectors = np.linalg.eigh(np.sinc(2 * width_hz * lags_s))
+        kept = values > 1e-3
+        bases.append(vectors[:, kept])
+        variances.append(values[kept])
+        owners += [index] * int(kept.sum())
+    basis = np.hstack(bases).astype(np.complex64)
+    membership = np.eye(len(_CHANNEL_WIDTHS_HZ))[owners]
+    return basis[:PERIODS_PER_BIT], basis[PERIODS_PER_BIT:], membership, np.concatenate(variances)
+
+
+def edge_ratios(series: Complexes, powers: Floats, starts: Ints) -> Floats:
+    """For each bit edge, the log-likelihood ratio of no sign change to a change.
+
+    Each row of `series` is an independent view of the channel, with that signal power over unit
+    noise. The channel is taken as any smooth process. Two paths that beat through a null cross
+    zero smoothly, whereas a bit edge leaves a step or a corner.
+    """
+    before, after, membership, variances = _smooth_channels()
+    lead = PERIODS_PER_BIT - int(starts[1])
+    padded = np.zeros((len(series), starts.size * PERIODS_PER_BIT), np.complex64)
+    padded[:, lead : lead + series.shape[1]] = series
+    # Mirroring keeps a part bit at either end smooth.
+    tail = padded.shape[1] - lead - series.shape[1]
+    padded[:, :lead] = series[:, _bounce(lead, int(starts[1]))[::-1]]
+    padded[:, padded.shape[1] - tail :] = series[:, -1 - _bounce(tail, PERIODS_PER_BIT - tail)]
+    bits = padded.reshape(len(series), -1, PERIODS_PER_BIT)
+    left, right = bits[:, :-1] @ before, bits[:, 1:] @ after
+    snr = powers[:, None] * variances
+    shrink = (snr / (1 + snr))[:, None, :]
+    shared = ((np.abs(left) ** 2 + np.abs(right) ** 2) * shrink).sum(axis=0) - np.log1p(snr).sum(0)
+    agree = 2 * ((left * right.conj()).real * shrink).sum(axis=0)
+    same = np.logaddexp.reduce((shared + agree) @ membership, axis=1)
+    changed = np.logaddexp.reduce((shared - agree) @ membership, axis=1)
+    return np.asarray(same - changed)
+
+
+def _bounce(count: int, size: int) -> Ints:
+    """`count` indices that walk to and fro within `size`."""
+    position = np.arange(count) % (2 * size)
+    return np.minimum(position, 2 * size - 1 - position)
+
+
+def wrong_bits(agreement: Floats, sure_edges: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The bits to flip, given each one's agreement with a model. Sure edges tie bits into runs."""
+    runs = np.concatenate([[0], np.cumsum(~sure_edges)])
+    return np.asarray(np.bincount(runs, agreement)[runs] < 0)

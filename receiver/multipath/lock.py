@@ -1,0 +1,175 @@
+"""The first step in a CPI: find the signal under its data bits, and the bits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from receiver.dsp.plans import fft
+from receiver.dsp.thresholds import energy_threshold
+from receiver.gps.constants import CODE_PERIOD_S, PERIODS_PER_BIT
+from receiver.multipath.bits import SURE_EDGE, bit_lengths, bit_starts, edge_evidence, edge_ratios
+from receiver.multipath.fit_kernel import Complexes, Floats, Ints
+from receiver.multipath.search import Settings, chirp, chirp_near, find_chirp, summed
+from receiver.multipath.template import Template
+
+_WEAK_SNR = 0.5  # per row: 27 dB-Hz
+_NEAR_HZ_S = 5.0
+_NEAR_HZ = 6.0
+_ONE_CHIRP_SHARE = 0.94
+_SURE_PLACE = 25.0
+_FALSE_LOCK = 1e-5
+
+
+@dataclass(frozen=True)
+class BitTiming:
+    """Evidence for each of the 20 code periods at which bits may start, summed over CPIs."""
+
+    evidence: Floats
+
+    @property
+    def edge(self) -> int:
+        """The likeliest one."""
+        return int(self.evidence.argmax())
+
+    @property
+    def sure(self) -> bool:
+        """Whether it is beyond doubt."""
+        second, first = np.sort(self.evidence)[-2:]
+        return bool(first - second > _SURE_PLACE)
+
+
+NO_TIMING = BitTiming(np.zeros(PERIODS_PER_BIT))
+
+
+@dataclass(frozen=True)
+class Lock:
+    """Bits that start at rows `starts`, and the strongest chirp once they are removed.
+
+    `edge_ratios` (see `bits`) is zero where the bits came from that chirp alone.
+    """
+
+    timing: BitTiming
+    starts: Ints
+    signs: Floats
+    edge_ratios: Floats
+    frequency_hz: float
+    rate_hz_s: float
+    power: float
+
+
+def lock(
+    rows: Complexes, template: Template, first_period: int, timing: BitTiming, settings: Settings
+) -> Lock | None:
+    """Lock to whitened `rows` of unit noise power, or None if they hold no signal."""
+    n_rows = rows.shape[1]
+    delays_chips, beams = template.beams
+    series = beams @ rows
+    parts = series.view(np.float32)
+    snrs = np.einsum("ij,ij->i", parts, parts) / n_rows - 1
+    plain = snrs.max() > 4 / np.sqrt(n_rows)
+    best = int(snrs.argmax() if plain else np.abs(delays_chips).argmin())
+    snr = max(float(snrs[best]), 0.05)
+    if snr < _WEAK_SNR and timing.sure and n_rows >= 8 * PERIODS_PER_BIT:
+        starts = bit_starts(first_period, timing.edge, n_rows)
+        guess = _near_replica(series[best], starts, settings)
+        if held := _by_one_chirp(series, best, guess, timing, starts, cells=400):
+            return held
+    guess = _from_squares(series[best], snr, settings)
+    flat = series[best] * chirp(n_rows, -guess[0], -guess[1])
+    if not timing.sure:
+        timing = BitTiming(timing.evidence + edge_evidence(flat, first_period, snr))
+    starts = bit_starts(first_period, timing.edge, n_rows)
+    found = _by_one_chirp(series, best, guess, timing, starts, cells=n_rows**2)
+    share = found.power / snr if found else 0.0
+    scatter = 2 / (snr * np.sqrt(n_rows))
+    if snr < _WEAK_SNR or not plain or starts.size < 2 or share > _ONE_CHIRP_SHARE - scatter:
+        return found
+
+    views = _two_views(series, beams, best) * chirp(n_rows, -guess[0], -guess[1])
+    powers = np.maximum(np.mean(np.abs(views) ** 2, axis=1) - 1, 1e-3)
+    ratios = edge_ratios(views, powers, starts)
+    if found is None and np.median(np.abs(ratios)) < SURE_EDGE / 2:
+        return None
+    signs = np.concatenate([[1.0], np.cumprod(np.where(ratios < 0, -1.0, 1.0))])
+    free = views[0] * np.repeat(signs, bit_lengths(starts, n_rows)).astype(np.float32)
+    peak = chirp_near(free, 0.0, settings)
+    chirped = guess[0] + peak.frequency_hz, guess[1] + peak.rate_hz_s
+    return Lock(timing, starts, signs, ratios, *chirped, float(powers.sum()))
+
+
+def _near_replica(series: Complexes, starts: Ints, settings: Settings) -> tuple[float, float]:
+    """A weak signal's chirp, from the squares of whole bits."""
+    bits, _ = summed(series[starts[1] :], PERIODS_PER_BIT)
+    late_s = (starts[1] + (bits.size * PERIODS_PER_BIT - series.size) / 2) * CODE_PERIOD_S
+    rate_hz_s = min(_NEAR_HZ_S, settings.max_rate_hz_s)
+    bit_s = PERIODS_PER_BIT * CODE_PERIOD_S
+    peak = find_chirp(bits**2, bit_s, 2 * rate_hz_s, settings.transform, 2 * _NEAR_HZ)
+    return float(peak.frequency_hz - peak.rate_hz_s * late_s) / 2, peak.rate_hz_s / 2
+
+
+def _from_squares(series: Complexes, snr: float, settings: Settings) -> tuple[float, float]:
+    """The chirp of the squared signal, halved: near the replica if it fits there, else anywhere."""
+    step = 4 if series.size >= 128 else 1
+
+    def attempt(centre_hz: float, rate_hz_s: float) -> tuple[tuple[float, float], float]:
+        sums, late_s = summed(series * chirp(series.size, -centre_hz, 0.0), step)
+        squares = sums**2
+        peak = find_chirp(squares, step * CODE_PERIOD_S, 2 * rate_hz_s, settings.transform)
+        frequency_hz = centre_hz + (peak.frequency_hz - peak.rate_hz_s * late_s) / 2
+        return (frequency_hz, peak.rate_hz_s / 2), peak.energy / squares.size / (step * snr) ** 2
+
+    guess, share = attempt(0.0, min(_NEAR_HZ_S, settings.max_rate_hz_s))
+    if share > 0.55 and snr > _WEAK_SNR and step > 1:
+        return guess
+    centre_hz = 0.0
+    if snr > _WEAK_SNR:
+        frames = series[: series.size // 8 * 8].reshape(-1, 8)
+        spectrum = (np.abs(fft(frames, 64)) ** 2).sum(axis=0)
+        centre_hz = float(np.fft.fftfreq(64, CODE_PERIOD_S)[spectrum.argmax()])
+    guess, share = attempt(centre_hz, settings.max_rate_hz_s)
+    if share < 0.08 and snr > 2 * _WEAK_SNR and step > 1:  # beyond the usual dynamics?
+        step = 1
+        wider, wider_share = attempt(centre_hz, 5 * settings.max_rate_hz_s)
+        return wider if wider_share > 2 * share else guess
+    return guess
+
+
+def _by_one_chirp(
+    series: Complexes,
+    best: int,
+    guess: tuple[float, float],
+    timing: BitTiming,
+    starts: Ints,
+    cells: int,
+) -> Lock | None:
+    """Bits read against one chirp, if its in-phase energy beats what `cells` of noise give."""
+    n_rows = series.shape[1]
+    lengths = bit_lengths(starts, n_rows)
+    sums = np.add.reduceat(series * chirp(n_rows, -guess[0], -guess[1]), starts, axis=1)
+    # Another satellite's cross-correlation raises every beam; a signal raises under half.
+    noise = max(1.0, float(np.sort((np.abs(sums) ** 2 / lengths).mean(axis=1))[len(sums) // 4]))
+    squares = np.sum(sums[best] ** 2 / lengths)
+    in_phase = (sums[best] * np.exp(-0.5j * np.angle(squares))).real
+    energy = float(np.sum(in_phase**2 / lengths))
+    if energy < noise * energy_threshold((starts.size + 1) // 2, _FALSE_LOCK / cells):
+        return None
+    power = float(np.abs(in_phase).sum() / n_rows) ** 2
+    signs = np.where(in_phase < 0, -1.0, 1.0)
+    return Lock(timing, starts, signs, np.zeros(starts.size - 1), *guess, power)
+
+
+def _two_views(series: Complexes, beams: Complexes, best: int) -> Complexes:
+    """The best beam, and the strongest one made orthogonal to it."""
+    overlap = beams @ beams[best].conj()
+    rest = series - overlap[:, None] * series[best]
+    rest /= np.sqrt(np.maximum(1 - np.abs(overlap) ** 2, 1e-3))[:, None]
+    parts = rest.view(np.float32)
+    return np.array([series[best], rest[np.einsum("ij,ij->i", parts, parts).argmax()]])
+
+
+def flipped_after(found: Lock, edge: int) -> Lock:
+    """The other reading of one bit edge, held as sure."""
+    signs, ratios = found.signs.copy(), found.edge_ratios.copy()
+    signs[edge + 1 :] *= -1
+    ratios[edge] = 2 * SURE_EDGE
+    return replace(found, signs=signs, edge_ratios=ratios)

@@ -1,0 +1,161 @@
+"""The FRFT match filter, coarse to fine: a first chirp under the bits, then one path at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.dsp.chirps import (
+    ChirpPeak,
+    FrftOfOrders,
+    centred_time_s,
+    phasor,
+    rate_step_hz_s,
+    strongest_chirp,
+)
+from receiver.dsp.plans import fft, plan
+from receiver.dsp.thresholds import energy_threshold
+from receiver.gps.constants import CODE_PERIOD_S
+from receiver.multipath.crosstalk import Crosstalk
+from receiver.multipath.fit_kernel import Complexes, Floats
+from receiver.multipath.model import Model, Scene, path_values
+
+USUAL_RATE_HZ_S = 110.0  # a little over 2 g
+_MOST_RATE_STEPS = 128
+_LOOK_ROWS = 64
+_GATE_FALSE_ALARM = 0.05
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How paths are searched for. `transform` replaces the floating-point match filter."""
+
+    false_alarm: float = 1e-4
+    max_paths: int = 6
+    max_rate_hz_s: float = USUAL_RATE_HZ_S
+    transform: FrftOfOrders | None = None
+
+    def threshold(self, n_rows: int) -> float:
+        """The log-likelihood that noise alone gains from a path with chance `false_alarm`."""
+        rates = 1 + 2 * self.max_rate_hz_s / rate_step_hz_s(n_rows * CODE_PERIOD_S)
+        delays_and_oversampling = 100
+        return float(np.log(n_rows * rates * delays_and_oversampling / self.false_alarm))
+
+
+def chirp(n_rows: int, frequency_hz: float, rate_hz_s: float) -> Complexes:
+    """A unit chirp, a sample per ms, with phase 0 in the middle."""
+    time_s = centred_time_s(n_rows, CODE_PERIOD_S)
+    return phasor(time_s * (frequency_hz + rate_hz_s / 2 * time_s))
+
+
+def summed(series: Complexes, step: int) -> tuple[Complexes, float]:
+    """Sums of `step` rows at unchanged noise power, and how late their middle is, in seconds."""
+    count = series.size // step
+    sums = series[: count * step].reshape(count, step) @ np.full(step, step**-0.5, np.complex64)
+    return sums, (count * step - series.size) / 2 * CODE_PERIOD_S
+
+
+def find_chirp(
+    series: Complexes,
+    interval_s: float,
+    max_rate_hz_s: float,
+    transform: FrftOfOrders | None,
+    max_frequency_hz: float = np.inf,
+) -> ChirpPeak:
+    """The strongest chirp. The rates to try grow as the duration squared, so in a long series
+    only those near zero are tried at full length, and those near the best of its middle half.
+    """
+    near_hz_s = _MOST_RATE_STEPS * rate_step_hz_s(series.size * interval_s)
+    peak = strongest_chirp(
+        series, interval_s, min(max_rate_hz_s, near_hz_s), max_frequency_hz, transform
+    )
+    if max_rate_hz_s <= near_hz_s:
+        return peak
+    quarter = series.size // 4
+    rough = find_chirp(
+        series[quarter:-quarter], interval_s, max_rate_hz_s, transform, max_frequency_hz
+    )
+    time_s = centred_time_s(series.size, interval_s)
+    flat = series * phasor(-rough.rate_hz_s / 2 * time_s**2)
+    fine = strongest_chirp(flat, interval_s, near_hz_s / 12, max_frequency_hz, transform)
+    other = ChirpPeak(fine.frequency_hz, fine.rate_hz_s + rough.rate_hz_s, fine.energy)
+    return max(peak, other, key=lambda p: p.energy)
+
+
+def chirp_near(series: Complexes, centre_hz: float, settings: Settings, step: int = 4) -> ChirpPeak:
+    """The strongest chirp that passes `centre_hz`, searched in sums of `step` rows."""
+    step = step if series.size >= 32 * step else 1
+    if centre_hz:
+        series = series * chirp(series.size, -centre_hz, 0.0)
+    sums, late_s = summed(series, step)
+    peak = find_chirp(sums, step * CODE_PERIOD_S, settings.max_rate_hz_s, settings.transform)
+    frequency_hz = centre_hz + peak.frequency_hz - peak.rate_hz_s * late_s
+    return ChirpPeak(frequency_hz, peak.rate_hz_s, peak.energy)
+
+
+def path_on(scene: Scene, rows: Complexes, frequency_hz: float, rate_hz_s: float) -> Floats:
+    """The values of the path with this chirp that best explains `rows`."""
+    profile = rows @ chirp(scene.n_rows, -frequency_hz, -rate_hz_s)
+    delays_chips, unit = scene.template.reachable
+    response = unit @ profile
+    best = int(np.abs(response).argmax())
+    amplitude = complex(response[best]) / scene.n_rows
+    return path_values(amplitude, delays_chips[best], frequency_hz, rate_hz_s, scene.n_rows)
+
+
+def next_path(
+    model: Model, settings: Settings, least_energy: float, crosstalk: Crosstalk
+) -> Floats | None:
+    """The strongest path in the residual on a chirp not yet in the model, if it is significant.
+
+    A spectrogram of each beam decides cheaply whether and where the match filter need look.
+    """
+    scene, residual = model.scene, model.residual
+    series = scene.template.beams[1] @ residual.rows
+    # What lies on a fitted chirp is a matter of the profile's shape, and is judged later.
+    chirps = model.chirps
+    gram = chirps.conj() @ chirps.T + np.eye(len(chirps), dtype=np.float32)
+    series -= (series @ chirps.conj().T @ np.linalg.inv(gram).T) @ chirps
+
+    look = min(_LOOK_ROWS, scene.n_rows)
+    looks = scene.n_rows // look
+    dft = plan((len(series), looks, look))
+    dft.source[:] = series[:, : looks * look].reshape(dft.source.shape)
+    parts = dft.run().view(np.float32)
+    power = np.einsum("blf,blf->bf", parts, parts).reshape(len(series), look, 2)
+    power = (power[..., 0] + power[..., 1]) / (look * residual.noise)
+    gate = energy_threshold(looks, _GATE_FALSE_ALARM / power.size)
+    if power.max() < gate:
+        return None
+    cells_hz = np.fft.fftfreq(look, CODE_PERIOD_S)
+    power -= 0.4 * crosstalk.most_energy(cells_hz) / residual.noise  # what one cell is sure to hold
+    excess = np.maximum(power - (gate + looks) / 2, 0).sum(axis=1)
+    if power.max() < gate or 1.5 * excess.max() + gate - looks < least_energy / residual.noise:
+        return None
+    beam, cell = divmod(int(power.argmax()), look)
+    centre_hz = float(cells_hz[cell])
+    peak = chirp_near(series[beam], centre_hz, settings)
+    needed = max(settings.threshold(scene.n_rows) * residual.noise, least_energy)
+    if settings.max_rate_hz_s and peak.energy < 0.1 * excess[beam] > needed:
+        # Much energy and no chirp to hold it: the dynamics may be beyond the usual.
+        wider = Settings(max_rate_hz_s=5 * settings.max_rate_hz_s, transform=settings.transform)
+        peak = max(peak, chirp_near(series[beam], centre_hz, wider, 1), key=lambda p: p.energy)
+    needed = max(needed, crosstalk.most_energy(peak.frequency_hz))
+    if peak.energy < 0.4 * needed:  # the grid and the beam lose up to 4 dB
+        return None
+    leftover = residual.rows - (residual.rows @ chirps.conj().T @ np.linalg.inv(gram).T) @ chirps
+    return path_on(scene, leftover, peak.frequency_hz, peak.rate_hz_s)
+
+
+def local_noise(model: Model, index: int) -> float:
+    """The residual's power within 25 Hz of a path, where another satellite may have raised it."""
+    residual, n_rows = model.residual, model.scene.n_rows
+    half = n_rows // 40
+    if half < 5:
+        return residual.noise
+    directions = model.profiles[index].conj()
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    spectra = fft(directions @ residual.rows * model.chirps[index].conj())
+    near = np.abs(np.concatenate([spectra[:, 1 : half + 1], spectra[:, -half:]], axis=1)) ** 2
+    length = model.paths.windows[index, 1] - model.paths.windows[index, 0]
+    local = float(near[1].mean()) / length  # the slope: phase noise on the carrier is not in it
+    return local if local > residual.noise * (1 + 1.5 / np.sqrt(2 * half)) else residual.noise

@@ -1,0 +1,56 @@
+"""A source's blocks as chunks of one length with interference removed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.baseband.interference import CHUNK_S, Notcher, Tone
+from receiver.sources.stream import Gap, Samples, Source
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Only the last chunk before a break or the end is short."""
+
+    start_sample: int
+    samples: Samples
+    follows_break: bool
+    events: tuple[Gap | Tone, ...]
+    raw: Samples
+
+
+def chunks(source: Source, notch: bool) -> Iterator[Chunk]:
+    """Cut the same way whatever the size of the blocks, so that results do not depend on it."""
+    info = source.info
+    size = round(CHUNK_S * info.sample_rate_hz)
+    notcher = Notcher(info.sample_rate_hz, info.is_complex)
+    parts: list[Samples] = []
+    gaps: list[Gap] = []
+    start, held, fresh = 0, 0, True
+
+    def cut() -> Chunk:
+        nonlocal start, held, fresh, gaps
+        raw = parts[0] if len(parts) == 1 else np.concatenate(parts or [np.zeros(0, np.float32)])
+        samples, tones = notcher.clean(start, raw) if notch and held else (raw, ())
+        end_s = (start + held) / info.sample_rate_hz if held == size else np.inf
+        chunk = Chunk(start, samples, fresh, (*(g for g in gaps if g.time_s < end_s), *tones), raw)
+        gaps = [gap for gap in gaps if gap.time_s >= end_s]
+        start, held, fresh = start + held, 0, False
+        parts.clear()
+        return chunk
+
+    for block in source.blocks():
+        if block.follows_break or block.start_sample != start + held:
+            if held:
+                yield cut()
+            start, fresh = block.start_sample, True
+        gaps += block.gaps
+        rest = block.samples
+        while rest.size:
+            parts.append(rest[: size - held])
+            rest, held = rest[size - held :], held + parts[-1].size
+            if held == size:
+                yield cut()
+    if held or gaps:
+        yield cut()

@@ -1,0 +1,179 @@
+"""From samples to separated paths: acquisition, correlation and the multipath stage, joined."""
+
+import itertools
+import os
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+from receiver.baseband.code_drift import judge_drift
+from receiver.baseband.correlator import Spread
+from receiver.baseband.interference import Tone
+from receiver.baseband.records import Search
+from receiver.baseband.replica import TapBank
+from receiver.config.processing import ProcessingConfig
+from receiver.gps.constants import CODE_PERIOD_S
+from receiver.multipath.records import Epoch
+from receiver.multipath.search import Settings
+from receiver.pipeline.channels import Channels, path_settings
+from receiver.pipeline.chunks import chunks
+from receiver.pipeline.feed import Feed
+from receiver.pipeline.gathering import Gatherer
+from receiver.pipeline.mirroring import MIRRORED, is_mirrored_about_zero
+from receiver.pipeline.searching import Searcher
+from receiver.pipeline.tracking_events import Notice
+from receiver.sources.stream import Gap, GapKind, Source, StreamInfo
+from receiver.sources.survey import Survey, survey
+
+Event = Survey | Search | Epoch | Gap | Tone | Notice
+
+_REHEARSAL_ROWS = 1024
+_FEWEST_ROWS = 10
+_SHORTEST_SHARE = 0.75  # of a CPI; a shorter remainder would be the run's worst measurement
+_SETTLED_DRIFT_CHIPS = 0.03
+_NOTABLE_OFFSET_HZ = 200.0
+
+
+def track(
+    source: Source, config: ProcessingConfig, max_rate_hz_s: float | None = None
+) -> Iterator[Event]:
+    """Process a stream, yielding each result as soon as it is known.
+
+    A Survey comes first and a Search of all PRNs next. An Epoch follows for every CPI, with or
+    without satellites. `max_rate_hz_s=0` makes the match filter a plain long FFT.
+    """
+    info, pieces = source.info, chunks(source, config.notch)
+    first = next(pieces, None)
+    if first is None:
+        return
+    if first.raw.size:
+        yield survey(first.raw, info.sample_rate_hz)
+    conjugate = is_mirrored_about_zero(first.samples, info, config)
+    if conjugate:
+        yield Notice(MIRRORED)
+    feed = Feed(info, itertools.chain([first], pieces), conjugate)
+    del first
+    threads = config.threads or _cores()
+    with ThreadPoolExecutor(threads) as pool:
+        spread: Spread = pool.map if threads > 1 else map
+        tracker = _Tracker(info, feed, config, path_settings(config, max_rate_hz_s), spread)
+        for event in tracker.run():
+            yield event
+            yield from _drained(feed)
+    yield from _drained(feed)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _drained(feed: Feed) -> list[Gap | Tone]:
+    events, feed.events = feed.events, []
+    return events
+
+
+class _Tracker:
+    """Works through the segments of a stream, which breaks and lost samples divide."""
+
+    def __init__(
+        self,
+        info: StreamInfo,
+        feed: Feed,
+        config: ProcessingConfig,
+        settings: Settings,
+        spread: Spread,
+    ) -> None:
+        bank = TapBank(feed.band)
+        self._info, self._feed, self._bank = info, feed, bank
+        self._gatherer = Gatherer(feed, bank, config.arithmetic == "fixed", spread)
+        self._searcher = Searcher(feed, config)
+        self._channels = Channels(bank, config, settings, spread)
+        self._cpi_rows = round(config.cpi_s / CODE_PERIOD_S)
+        self._rehearsal_rows = min(_REHEARSAL_ROWS, self._gatherer.stride_rows)
+        self._segments = itertools.count()
+        self._searched = self._offset_told = False
+
+    def run(self) -> Iterator[Event]:
+        while self._feed.next_run():
+            start_s: float | None = self._feed.origin_s
+            while start_s is not None:
+                start_s = yield from self._segment(start_s)
+        if not self._searched:
+            yield Search(self._feed.origin_s, ())
+
+    def _segment(self, time_s: float) -> Generator[Event, None, float | None]:
+        """Track until the samples break; return where they resume after an unmarked gap."""
+        feed, channels = self._feed, self._channels
+        segment, is_first = next(self._segments), True
+        channels.tracks.clear()
+        feed.release(time_s)
+        if feed.view(time_s, CODE_PERIOD_S).shape[1] < self._bank.row_samples:
+            return None
+        search: Search | None = self._searcher.first(time_s)
+        while True:
+            if search:
+                yield from self._admit(search)
+            n_rows, gap_s = self._cpi_rows, None
+            if channels.tracks:
+                gathered = self._gatherer.gather(channels.steerings, time_s, n_rows)
+                n_rows, gap_s = gathered.n_rows, gathered.gap_s
+            elif not feed.skip_to(time_s + n_rows * CODE_PERIOD_S):
+                return None
+            duration_s = n_rows * CODE_PERIOD_S
+            if n_rows >= (_FEWEST_ROWS if is_first else _SHORTEST_SHARE * self._cpi_rows):
+                measured = channels.advance(gathered.slow_times, time_s) if channels.tracks else ()
+                is_first = is_first and not measured
+                middle_s = time_s + duration_s / 2
+                yield Epoch(middle_s, duration_s, segment, measured, channels.carrier_offset_hz)
+                yield from self._offset_notice()
+            if gap_s is not None:
+                yield Gap(gap_s, GapKind.LOST)
+                return gap_s + 2 * CODE_PERIOD_S
+            if n_rows < self._cpi_rows:
+                return None
+            time_s += duration_s
+            feed.release(time_s)
+            search = self._searcher.again(time_s, channels.tracks)
+
+    def _admit(self, search: Search) -> Iterator[Event]:
+        """Take on the satellites found. With no others to go by, rehearse a short CPI first."""
+        channels, time_s = self._channels, search.time_s
+        alone = not any(not track.missed_s for track in channels.tracks.values())
+        channels.admit(search.found, time_s)
+        if channels.tracks and not channels.is_calibrated:
+            rows = self._gatherer.unchecked(channels.steerings, time_s, self._rehearsal_rows)
+            verdict = judge_drift(rows, self._bank)
+            if verdict.mirrored:
+                yield Notice(MIRRORED)
+                self._feed.mirror()
+                results = tuple(replace(r, doppler_hz=-r.doppler_hz) for r in search.results)
+                search = replace(search, results=results)
+                channels.tracks.clear()
+                channels.admit(search.found, time_s)
+            channels.offset_carrier(verdict.carrier_offset_hz)
+            planes = self._feed.view(time_s, self._rehearsal_rows * CODE_PERIOD_S)
+            channels.calibrate(planes, self._info.bandwidth_hz, search.found)
+        yield replace(search, results=search.found) if self._searched else search
+        self._searched = True
+        if not alone or any(track.sight for track in channels.tracks.values()):
+            return
+        for _ in range(3):
+            if not channels.tracks:
+                return
+            gathered = self._gatherer.gather(
+                channels.steerings, time_s, self._rehearsal_rows, keep=True
+            )
+            if gathered.n_rows < _FEWEST_ROWS:
+                return
+            if abs(channels.rehearse(gathered.slow_times, time_s)) < _SETTLED_DRIFT_CHIPS:
+                return
+
+    def _offset_notice(self) -> Iterator[Notice]:
+        offset_hz = self._channels.carrier_offset_hz
+        if abs(offset_hz) > _NOTABLE_OFFSET_HZ and not self._offset_told:
+            self._offset_told = True
+            yield Notice(
+                f"The carriers are {offset_hz:+.0f} Hz from where the codes' drift puts them: the "
+                "tuner and the sample clock disagree, or --if or --sample-rate is slightly off. "
+                "The TOAs allow for it."
+            )
