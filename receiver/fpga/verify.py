@@ -16,6 +16,7 @@ _SIMULATORS = {
     "icarus": (("iverilog", "vvp"), "iverilog"),
     "verilator": (("verilator", "make", "g++"), "verilator make g++"),
 }
+_MOST_ICARUS_POINTS = 64  # above this, Verilator earns back the time it takes to compile
 _SUMMARY = re.compile(
     r"^(PASS|FAIL) words=(\d+) differing_bits=(\d+) overflows=(\d+) "
     r"frame_cycles=(\d+) latency_cycles=(\d+)$",
@@ -39,7 +40,7 @@ class Verdict:
 
 def verify(design: Design, simulator: str | None = None) -> Verdict:
     """Export `design` to a temporary folder and simulate that."""
-    simulator = _find_simulator(simulator)
+    simulator = _find_simulator(simulator, large=design.points > _MOST_ICARUS_POINTS)
     with TemporaryDirectory() as folder:
         export(design, Path(folder))
         return verify_folder(Path(folder), simulator)
@@ -73,17 +74,15 @@ def verify_folder(folder: Path, simulator: str | None = None) -> Verdict:
     )
 
 
-def _find_simulator(wanted: str | None) -> str:
+def _find_simulator(wanted: str | None, large: bool = False) -> str:
     if wanted is not None and wanted not in _SIMULATORS:
         raise InputError(f"simulator must be {' or '.join(_SIMULATORS)}, not {wanted!r}")
-    candidates = [wanted] if wanted else list(_SIMULATORS)
+    candidates = [wanted] if wanted else list(_SIMULATORS)[:: -1 if large else 1]
     for name in candidates:
         if all(shutil.which(program) for program in _SIMULATORS[name][0]):
             return name
-    raise InputError(
-        f"the Verilog simulator ({' or '.join(candidates)}) is not installed; "
-        f"on Debian or Ubuntu run: sudo apt-get install {_SIMULATORS[candidates[0]][1]}"
-    )
+    commands = ", or ".join(f"`sudo apt-get install {_SIMULATORS[name][1]}`" for name in candidates)
+    raise InputError(f"the Verilog simulator is not installed; on Debian or Ubuntu run {commands}")
 
 
 def _run(command: list[str], folder: Path) -> str:

@@ -66,7 +66,7 @@ def _verify(
     rounding: _Rounding = None,
     wrap: _Wrap = False,
     simulator: Annotated[
-        str | None, typer.Option(help="icarus or verilator. [default: the first installed]")
+        str | None, typer.Option(help="icarus or verilator. [default: the faster one installed]")
     ] = None,
 ) -> None:
     """Simulate the Verilog against the bit-true model; exit with 1 if any bit differs."""
