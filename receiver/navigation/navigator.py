@@ -14,6 +14,7 @@ from receiver.navigation.frames import WEEK_MS
 from receiver.navigation.message import MessageStore
 from receiver.navigation.positioner import Positioner
 from receiver.navigation.records import NavEpoch
+from receiver.navigation.smoothing import Smoother
 from receiver.navigation.tracks import Arc, Held, Segment, Track, clock_reading, wrap_week
 
 _MAX_HELD_EPOCHS = 4096
@@ -35,6 +36,7 @@ class Navigator:
         self._calendar = Calendar(config.approx_time, start_time, self._file.ephemerides)
         self._store = MessageStore(self._file, self._calendar)
         self._positioner = Positioner(config, self._store, self._calendar)
+        self._smoother = Smoother(config.smoothing_s)
         self._queue: deque[Held] = deque()
         self._latest: Held | None = None
         self._timed: Segment | None = None  # the latest segment with a time of week
@@ -65,6 +67,7 @@ class Navigator:
         tracks = tuple(self._track(satellite, epoch) for _, satellite in satellites)
         self._latest = held = Held(epoch.time_s, segment, tracks, epoch.carrier_offset_hz)
         self._decode(held)
+        self._smoother.push(held)
         self._queue.append(held)
         done = []
         while self._queue and not self._should_wait(self._queue[0], held):
@@ -143,7 +146,7 @@ class Navigator:
     def _release(self) -> NavEpoch:
         epoch = self._queue.popleft()
         self._accept_single_headers(epoch)
-        done = self._positioner.solve(epoch, self._coarse_origin_ms())
+        done = self._positioner.solve(epoch, self._smoother.pop(), self._coarse_origin_ms())
         self._audit.note(done)
         return done
 

@@ -17,7 +17,7 @@ from receiver.navigation.frames import WEEK_MS
 from receiver.navigation.message import MessageStore
 from receiver.navigation.ranging import Ranging
 from receiver.navigation.records import Fix, NavEpoch, Observation, Use
-from receiver.navigation.smoothing import Smoother
+from receiver.navigation.smoothing import Smoothed
 from receiver.navigation.snapshot import Located, doppler_positions, locate
 from receiver.navigation.solver import Model, View, solve_position
 from receiver.navigation.tracks import MILLISECOND_M, Held, Segment, Timing, Track, clock_reading
@@ -52,7 +52,6 @@ class Positioner:
 
     def __init__(self, config: NavigationConfig, store: MessageStore, calendar: Calendar) -> None:
         self._config, self._store, self._calendar = config, store, calendar
-        self._smoother = Smoother(config.smoothing_s)
         self._approx_m = geodetic_to_ecef(*p) if (p := config.approx_position) else None
         self._last: tuple[Fix, Segment] | None = None
         self._origin_ms: int | None = None
@@ -79,9 +78,9 @@ class Positioner:
             return None
         return tow_ms + WEEK_MS * (now.nearest(tow_s).week - clock_reading(tow_ms, time_s).week)
 
-    def solve(self, epoch: Held, coarse_origin_ms: int | None) -> NavEpoch:
+    def solve(self, epoch: Held, smoothed: Smoothed, coarse_origin_ms: int | None) -> NavEpoch:
         """`coarse_origin_ms` is a guess at the clock origin, for want of an earlier one."""
-        segment, smoothed = epoch.segment, self._smoother.smooth(epoch)
+        segment = epoch.segment
         heard_ms = epoch.framed_origin_ms()
         if heard_ms is not None:
             self._set_clock(epoch, heard_ms)
@@ -124,9 +123,7 @@ class Positioner:
         for track in ranging.epoch.tracks:
             track.arc.derived_ms = None
 
-    def _range(
-        self, epoch: Held, origin_ms: int, smoothed: dict[int, tuple[float, float]]
-    ) -> Ranging:
+    def _range(self, epoch: Held, origin_ms: int, smoothed: Smoothed) -> Ranging:
         config, store = self._config, self._store
         time = clock_reading(origin_ms, epoch.time_s)
         store.date_parameters(time.week)

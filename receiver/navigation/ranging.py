@@ -20,6 +20,7 @@ from receiver.multipath.records import Status
 from receiver.navigation.frames import WEEK_MS
 from receiver.navigation.least_squares import Mask
 from receiver.navigation.records import Fix, Solution, Vector
+from receiver.navigation.smoothing import Smoothed
 from receiver.navigation.snapshot import Located, Problem
 from receiver.navigation.solver import Model, Position, solve_position, solve_velocity
 from receiver.navigation.tracks import (
@@ -50,7 +51,7 @@ class Ranging:
     origin_ms: int
     tracks: list[Track]
     ephemerides: list[Ephemeris]
-    smoothed: dict[int, tuple[float, float]]
+    smoothed: Smoothed
     clock_m: float
     model: Model
 

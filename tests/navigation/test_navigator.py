@@ -196,7 +196,7 @@ def test_the_ephemeris_is_pieced_together_across_many_gaps():
 def test_faulty_satellites_are_left_out(epochs, errors_m):
     faulty = WORLD.prns[1 : 1 + len(errors_m)]
     spoiled = alter(epochs, faulty, lambda s: delayed(s, errors_m[faulty.index(s.prn)]))
-    results, warnings = navigate(spoiled)
+    results, warnings = navigate(spoiled, smoothing_s=0)
     assert all(uses(results, prn) == {Use.FAULTY} for prn in faulty)
     assert len(fixes_of(results)) == 35
     assert WORLD.errors_m(fixes_of(results)).max() < 3
@@ -237,6 +237,27 @@ def test_smoothing_lowers_the_error_and_leaves_the_observations_raw(epochs):
     assert WORLD.errors_m(fixes_of(smooth)).mean() < 0.5 * WORLD.errors_m(fixes_of(raw)).mean()
     for a, b in zip(raw[-1].observations, smooth[-1].observations, strict=True):
         assert a.pseudorange_m == b.pseudorange_m
+
+
+def test_smoothing_reaches_back_to_the_first_epoch_and_rides_out_a_wild_toa(epochs):
+    spoiled = alter(epochs, WORLD.prns[:1], lambda s: delayed(s, 3 * (32 < s.time_s < 33)))
+    assert WORLD.errors_m(fixes_of(navigate(spoiled)[0])).max() < 0.3
+
+
+def test_smoothing_bridges_a_slip_of_many_cycles(epochs):
+    def slip(s):
+        cycles = s.carrier_cycles + 4.5 * (s.time_s > 32)
+        spoiled = replace(s, carrier_cycles=cycles, carrier_slip=32 < s.time_s < 33)
+        return delayed(spoiled, 3 * spoiled.carrier_slip)
+
+    assert WORLD.errors_m(fixes_of(navigate(alter(epochs, WORLD.prns[:1], slip))[0])).max() < 0.5
+
+
+def test_smoothing_lets_go_of_a_history_that_was_wrong(epochs):
+    spoiled = alter(epochs, WORLD.prns[:1], lambda s: delayed(s, 50 * (s.time_s < 10)))
+    results, _ = navigate(spoiled)
+    assert uses(results[12:], WORLD.prns[0]) == {Use.USED}
+    assert WORLD.errors_m(fixes_of(results)).max() < 1
 
 
 def test_missing_ionosphere_parameters_are_stated():
