@@ -10,9 +10,10 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
-from receiver.config.document import Location
 from receiver.config.text import canonical, choices, nearest
 from receiver.config.units import parse_prns, parse_quantity
+
+Location = tuple[str | int, ...]
 
 _TRUTH = dict.fromkeys(("true", "yes", "on", "y", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "n", "0"), False

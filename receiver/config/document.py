@@ -11,6 +11,7 @@ from typing import Any
 
 import yaml
 
+from receiver.config.coerce import Location
 from receiver.config.text import canonical, read_text
 from receiver.errors import InputError
 
@@ -18,8 +19,8 @@ MAX_BYTES = 4 << 20
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
 
-Location = tuple[str | int, ...]
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _PLAIN_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map")
 }
@@ -54,6 +55,8 @@ def read_document(path: Path) -> Document:
         cause = f"not valid YAML: {error.problem}"
         if rows[line].lstrip(" ").startswith("\t"):
             cause = "a tab is used to indent, and YAML allows only spaces"
+        elif "nesting depth" in str(error.problem):  # the parser looks ahead, and may object first
+            cause = _TOO_DEEP
         elif "escape" in str(error.problem):
             cause += "; put a path with backslashes in single quotes"
         elif error.context_mark and error.context_mark.line != line:
@@ -96,7 +99,7 @@ class _Builder:
 
     def _value(self, event: Any, location: Location) -> Any:
         if len(location) > MAX_DEPTH:
-            raise self._refusal(event, f"nested deeper than the limit of {MAX_DEPTH} levels")
+            raise self._refusal(event, _TOO_DEEP)
         self._lines.setdefault(location, _line(event))
         before = self._count
         if isinstance(event, yaml.AliasEvent):

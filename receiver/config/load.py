@@ -6,8 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from receiver.config.coerce import BadValueError, coerce
-from receiver.config.document import Document, Location, read_document
+from receiver.config.coerce import BadValueError, Location, coerce
 from receiver.config.schema import Config
 from receiver.errors import InputError
 
@@ -21,7 +20,11 @@ def load_config(
 
     `flags` names, by dotted key, the flag that gave each override, for the error messages.
     """
-    document = read_document(path) if path else Document({}, {})
+    document = None
+    if path:
+        from receiver.config.document import read_document
+
+        document = read_document(path)
     given = dict(flags or {})
 
     def refusal(location: Location, cause: str, flags: Mapping[str, str]) -> InputError:
@@ -29,12 +32,14 @@ def load_config(
         for overridden, flag in flags.items():
             if key == overridden or key.startswith((f"{overridden}.", f"{overridden}[")):
                 return InputError(f"{flag}: {cause}")
-        line = document.line_of(location) if location else None
+        line = document.line_of(location) if document and location else None
         place = f"{path}, line {line}" if line else path
         return InputError(": ".join(str(part) for part in (place, key, cause) if part))
 
     try:
-        values = coerce(document.values, Config, (), path.parent if path else Path())
+        values = coerce(
+            document.values if document else {}, Config, (), path.parent if path else Path()
+        )
     except BadValueError as fault:
         raise refusal(fault.location, str(fault), {}) from None
     try:

@@ -13,7 +13,7 @@ from receiver.config.input import sample_rate_fault
 from receiver.gps.constants import CHIP_RATE_HZ, CODE_PERIOD_S, L1_HZ
 from receiver.pipeline.diagnosis import Settings, decoded, measured_rate_hz
 from receiver.sources.formats import Bytes, SampleFormat, convention
-from receiver.sources.guess import likely_formats
+from receiver.sources.guess import likely_formats, looks_complex
 from receiver.sources.periodicity import (
     COMMON_RATES_HZ,
     Periodicity,
@@ -63,6 +63,8 @@ def find_settings(name: str, raw: Bytes, stated: Recording) -> Settings | None:
             continue
         if settings.if_hz in _usual_ifs_hz(settings.sample_rate_hz, reading.is_complex, stated):
             return settings
+        if looks_complex(reading.samples.view(np.float32)) is reading.is_complex:
+            return settings
         # Real samples near a quarter of their rate also pass as complex ones at half the rate.
         cn0_dbhz += 0 if reading.is_complex else 1
         if cn0_dbhz > best_dbhz:
@@ -85,6 +87,8 @@ def find_settings(name: str, raw: Bytes, stated: Recording) -> Settings | None:
 def _readings(raw: Bytes, stated: SampleFormat | None) -> Iterator[_Reading]:
     """The formats that the statistics allow, with the stated one first if it is among them."""
     guesses = likely_formats(raw)
+    if not guesses:
+        return
     names = [g.format for g in guesses if g.cost_bits < guesses[0].cost_bits + _RIVAL_BITS]
     if stated and (stated.name in names or stated.name not in [g.format for g in guesses]):
         yield _Reading(None, stated.is_complex, decoded(raw, stated))

@@ -16,6 +16,8 @@ from receiver.sources.formats import FORMATS, Bytes
 _WORDS = {"i8": "i1", "u8": "u1", "i16": "<i2", "f32": "<f4", "f64": "<f8"}
 _RARE_WORDS = {"u16": "<u2", "i32": "<i4", "i16_be": ">i2", "f32_be": ">f4"}
 _RARITY_BITS = 0.02
+_LIKELIER_BITS = 0.05
+_PLAINLY_WRONG_BITS = 0.4
 _ROW_BYTES = 256
 _MOST_ROWS = 512
 _LEAST_CORRELATION = 0.03
@@ -46,21 +48,36 @@ def in_words(name: str) -> str:
     return f"{'complex' if name[0] == 'c' else 'real'} {_IN_WORDS[name[1:]]}"
 
 
-def misreading(raw: Bytes, name: str, margin_bits: float = 0.05) -> Guess | None:
-    """The likeliest format, if it explains `raw` better by the margin than the format `name`."""
+def misreading(raw: Bytes, name: str) -> Guess | None:
+    """The likeliest format, if it explains `raw` clearly better than the format `name`."""
     guesses = likely_formats(raw)
     own = next((guess for guess in guesses if guess.format == name), None)
-    return guesses[0] if own and own.cost_bits > guesses[0].cost_bits + margin_bits else None
+    return guesses[0] if own and own.cost_bits > guesses[0].cost_bits + _LIKELIER_BITS else None
+
+
+def is_plainly_misread(raw: Bytes, name: str) -> bool:
+    """Whether another common word fits far better. Signals without noise do not set this off."""
+    raw = _varying(raw)
+    if name[1:] not in _WORDS or not raw.size:
+        return False
+    with np.errstate(all="ignore"):
+        costs = {word: _word_cost(raw.view(code)) for word, code in _WORDS.items()}
+    return costs[name[1:]] > min(costs.values()) + _PLAINLY_WRONG_BITS
+
+
+def _varying(raw: Bytes) -> Bytes:
+    """Some bytes that are no filled stretch, from the middle, as files may begin with a header."""
+    rows = raw[: raw.size // _ROW_BYTES * _ROW_BYTES].reshape(-1, _ROW_BYTES)
+    rows = rows[np.any(rows[:, 16:] != rows[:, :-16], axis=1)]
+    first = max(len(rows) - _MOST_ROWS, 0) // 2
+    return rows[first : first + _MOST_ROWS * (len(rows) >= 4)].reshape(-1)
 
 
 def likely_formats(raw: Bytes) -> list[Guess]:
     """Every format, likeliest first; empty if the bytes hardly vary."""
-    rows = raw[: raw.size // _ROW_BYTES * _ROW_BYTES].reshape(-1, _ROW_BYTES)
-    rows = rows[np.any(rows[:, 16:] != rows[:, :-16], axis=1)]  # not a filled stretch
-    if len(rows) < 4:
+    raw = _varying(raw)
+    if not raw.size:
         return []
-    # From the middle, as files often begin with a header or a transient.
-    raw = rows[max(len(rows) - _MOST_ROWS, 0) // 2 :][:_MOST_ROWS].reshape(-1)
     with np.errstate(all="ignore"):
         costs = {word: _word_cost(raw.view(code)) for word, code in _WORDS.items()}
         for word, code in _RARE_WORDS.items():

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from receiver.config.input import InputConfig
-from receiver.config.text import nearest, read_text
+from receiver.config.text import decode_text, nearest
 from receiver.errors import InputError
 from receiver.sources import wav
 from receiver.sources.pipe import Pipe
@@ -19,7 +19,9 @@ from receiver.sources.pocketsdr import read_tag
 from receiver.sources.recording import Piece, Recording, file_piece, reading
 
 _MOST_NEIGHBOURS = 20_000
-_MOST_XML_NEIGHBOURS = 200
+_MOST_CANDIDATES = 200
+_SEARCHED_BYTES = 1 << 18
+_METADATA_NAME = re.compile(r"\.(xml|\w+x|sigmf-meta)$", re.IGNORECASE)
 
 
 def describe(name: str, config: InputConfig) -> Recording:
@@ -108,28 +110,39 @@ def _described_by_itself(path: Path, stream: str | None) -> Recording | None:
 def _described_by_neighbour(path: Path, stream: str | None) -> Recording | None:
     if os.path.isfile(tag := Path(f"{path}.tag")):
         return read_tag(tag, stream)
-    for meta in (path.with_suffix(".sigmf-meta"), Path(f"{path}.sigmf-meta")):
-        if os.path.isfile(meta) and _is_dataset_of(meta, path):
-            from receiver.sources.sigmf_files import read_pair
-
-            return read_pair(meta, stream, path)
-    # ION metadata may have any name. By custom its extension ends in x.
-    names = [name for name in _neighbours(path) if re.search(r"\.(xml|\w+x)$", name, re.I)]
-    names.sort(key=lambda name: Path(name).stem not in (path.stem, path.name))
-    for other in map(path.with_name, names[:_MOST_XML_NEIGHBOURS]):
-        from receiver.sources.ion_xml import MAX_BYTES, is_ion
-
-        if not (other.is_file() and is_ion(other)):
+    if path.suffix == ".sigmf-data" and os.path.isfile(meta := path.with_suffix(".sigmf-meta")):
+        candidates = [meta]
+    else:
+        # Metadata may name its data, and be called anything. ION's extensions end in x by custom.
+        names = list(filter(_METADATA_NAME.search, _neighbours(path)))
+        names.sort(key=lambda name: Path(name).stem not in (path.stem, path.name))
+        candidates = [path.with_name(name) for name in names[:_MOST_CANDIDATES]]
+    for other in candidates:
+        if not os.path.isfile(other):
             continue
-        if other.stem == path.stem or (
-            other.stat().st_size <= MAX_BYTES and path.name in read_text(other, MAX_BYTES)
-        ):
-            from receiver.sources.ion import read_ion
+        if other.suffix == ".sigmf-meta":
+            is_partner = other.stem == path.stem and not other.with_suffix(".sigmf-data").exists()
+            if is_partner or other.with_suffix(".sigmf-data") == path or _mentions(other, path):
+                from receiver.sources.sigmf_files import read_pair
 
-            if recording := read_ion(other, stream, path):
+                return read_pair(other, stream, path)
+        elif other.stem == path.stem or _mentions(other, path):
+            from receiver.sources.ion import read_ion
+            from receiver.sources.ion_xml import is_ion
+
+            if is_ion(other) and (recording := read_ion(other, stream, path)):
                 return recording
     return None
 
 
-def _is_dataset_of(meta: Path, path: Path) -> bool:
-    return path.suffix == ".sigmf-data" or not meta.with_suffix(".sigmf-data").exists()
+def _mentions(meta: Path, data: Path) -> bool:
+    """Whether `meta` gives the name of `data` as its dataset or as a URL."""
+    try:
+        with meta.open("rb") as file:
+            text = decode_text(file.read(_SEARCHED_BYTES))
+    except OSError:
+        return False
+    name = re.escape(data.name)
+    return data.name in text and bool(
+        re.search(rf'"core:dataset"\s*:\s*"{name}"|[>/\\\s]{name}\s*</', text)
+    )

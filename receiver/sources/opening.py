@@ -11,7 +11,7 @@ from receiver.config.input import InputConfig, sample_rate_fault
 from receiver.errors import InputError
 from receiver.gps.constants import CHIP_RATE_HZ, L1_HZ
 from receiver.sources.formats import RAW_CHANNELS, Bytes, SampleFormat, convention
-from receiver.sources.guess import in_words, likely_formats, misreading
+from receiver.sources.guess import in_words, is_plainly_misread, likely_formats
 from receiver.sources.metadata import describe
 from receiver.sources.pipe import Pipe
 from receiver.sources.reader import Payload, Reader, count_samples
@@ -22,7 +22,6 @@ T = TypeVar("T")
 
 _LOWEST_RF_HZ = 1e9
 _CHECKED_BYTES = 1 << 14
-_PLAINLY_WRONG_BITS = 0.4
 
 
 class MissingSettingError(InputError):
@@ -48,9 +47,10 @@ def open_source(path: str, config: InputConfig) -> Source:
     if recording.format is not None and recording.format.name == name:
         return reader
     # A misread file may still show satellites, only weaker, so this cannot wait for a failure.
-    guess = misreading(_first_bytes(path, recording), name, _PLAINLY_WRONG_BITS)
-    if guess is None or guess.format[1:] not in ("u8", "i8", "i16", "f32", "f64"):
+    raw = _first_bytes(path, recording)
+    if not is_plainly_misread(raw, name):
         return reader
+    guess = likely_formats(raw)[0]
     warning = (
         f"The bytes look like {in_words(guess.format)} samples, not {in_words(name)}: "
         f"try --format {guess.format}."
