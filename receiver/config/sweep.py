@@ -54,6 +54,9 @@ class SweepConfig(Section):
     settle_s: float = Field(
         0.0, ge=0, le=3600, description="CPIs centred before this are not scored."
     )
+    score_at_s: float | None = Field(
+        None, ge=0, le=3600, description="Score only the CPI that holds this instant."
+    )
 
     @model_validator(mode="after")
     def _is_runnable(self) -> Self:

@@ -112,6 +112,9 @@ def _points(config: Config, sweep: SweepConfig) -> dict[Point, Config]:
         except InputError as error:
             where = _describe([axis.column for axis in sweep.axes], values)
             raise InputError(f"sweep{where}: {error}") from None
+        assert varied.simulation is not None
+        if max(sweep.settle_s, sweep.score_at_s or 0) >= varied.simulation.duration_s:
+            raise InputError("sweep.settle_s and score_at_s must be before simulation.duration_s")
         tree = varied.model_dump(mode="json", include=_SECTIONS)
         firsts = (_places(tree, axis.keys[0])[0] for axis in sweep.axes)
         points[tuple(parent[name] for parent, name in firsts)] = varied

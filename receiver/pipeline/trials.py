@@ -46,7 +46,7 @@ def run_trial(trial: Trial) -> list[Outcome]:
         from receiver.pipeline.tracking import track
 
         settings = processing.model_copy(update={"baseline": baseline, "threads": 1})
-        events = track(source, settings, max_rate_hz_s=0) if plain_fft else track(source, settings)
+        events = track(source, settings, max_rate_hz_s=0 if plain_fft else None)
         return [event for event in events if isinstance(event, Epoch)]
 
     @cache
@@ -59,7 +59,7 @@ def run_trial(trial: Trial) -> list[Outcome]:
         baseline = next((m for m in (method, *methods) if m in _LOOPS), processing.baseline)
         duration_s = source.config.duration_s
         nothing = Epoch(duration_s / 2, min(processing.cpi_s, duration_s), 0, ())
-        scored = [e for e in epochs(baseline, method == "fft") if e.time_s >= trial.sweep.settle_s]
+        scored = [e for e in epochs(baseline, method == "fft") if _is_scored(e, trial.sweep)]
         for epoch in scored or [nothing]:
             reported = {satellite.prn: satellite for satellite in epoch.satellites}
             for prn in source.truth.prns:
@@ -69,6 +69,11 @@ def run_trial(trial: Trial) -> list[Outcome]:
                     yield _outcome(method, satellite, *truth(prn, time_s, epoch.cpi_s))
 
     return [outcome for method in methods for outcome in outcomes(method)]
+
+
+def _is_scored(epoch: Epoch, sweep: SweepConfig) -> bool:
+    offset_s = 0.0 if sweep.score_at_s is None else sweep.score_at_s - epoch.time_s
+    return epoch.time_s >= sweep.settle_s and -epoch.cpi_s <= 2 * offset_s < epoch.cpi_s
 
 
 def _outcome(method: Method, found: PathSet | None, true: TrueSignal, bound_m: float) -> Outcome:
