@@ -41,7 +41,11 @@ def accuracy(rng, trials):
         ("Random bins, prime length", 10007, lambda n: rng.choice(n, 5, replace=False)),
         ("Between bins", 10000, lambda n: rng.uniform(1, n - 1, 5)),
         ("Five adjacent bins", 10000, lambda n: rng.integers(n - 5) + rng.permutation(5)),
-        ("Between bins, 2 apart", 10000, lambda n: 99 + 2 * rng.permutation(5) + rng.random(5)),
+        (
+            "Between bins, 1 to 3 apart",
+            10000,
+            lambda n: 99 + 2 * rng.permutation(5) + rng.random(5),
+        ),
     ]
     print("| Tones | N | `sfft_time` | `sfft_frequency` |\n|---|---|---|---|")
     for name, length, draw in cases:

@@ -107,8 +107,8 @@ def _search(
             indices = _scatter(x.size, count, rng)
             fit = _admit(x, indices, _join(fit.bins, new, x.size), room, threshold, precision)
             if fit.bins.size <= known.bins.size or _is_clustered(fit.bins, x.size):
-                fit = _prefer_whole_bins(x, indices, fit, precision)
-        if fit.bins.size <= known.bins.size and fit.noise >= 0.7 * known.noise:
+                fit = _prefer_whole_bins(x, indices, fit, threshold, precision)
+        if min(fit.bins.size, k) <= known.bins.size and fit.noise >= 0.8 * known.noise:
             if dense or complete:
                 break
             buckets *= 3
@@ -166,6 +166,13 @@ def _join(bins: Real, new: Real, length: int) -> Real:
     return np.append(bins, new[(_distances(new, bins, length) > _CLOSEST_BINS).all(axis=1)])
 
 
+def _margin(fit: ToneFit, length: int, threshold: float | None, precision: float) -> Real:
+    """Each amplitude over the least that counts as a tone."""
+    if threshold is None:
+        return np.abs(fit.amplitudes) / (_significance(length) * fit.sigma_amplitudes)
+    return np.abs(fit.amplitudes) / np.maximum(fit.sigma_amplitudes, max(threshold, precision))
+
+
 def _admit(
     x: NDArray[Any],
     indices: Indices,
@@ -177,11 +184,7 @@ def _admit(
     """Fit, and drop what is not a tone. Subtracting a false one would add it to the signal."""
     while True:
         fit = fit_tones(x, indices, bins, precision)
-        strengths = np.abs(fit.amplitudes)
-        if threshold is None:
-            margin = strengths / (_significance(x.size) * fit.sigma_amplitudes)
-        else:
-            margin = strengths / np.maximum(fit.sigma_amplitudes, max(threshold, precision))
+        margin = _margin(fit, x.size, threshold, precision)
         order = np.argsort(-margin)
         ranked = fit.bins[order]
         twins = np.tril(_distances(ranked, ranked, x.size) < _CLOSEST_BINS, -1).any(axis=1)
@@ -214,21 +217,21 @@ def _finish(
     bins = np.unique(np.where(whole, np.rint(fit.bins), fit.bins) % x.size)
     fit = fit_tones(x, indices, bins, precision, hold_whole=True)
     if not whole.all() and _is_clustered(bins, x.size):
-        fit = _prefer_whole_bins(x, indices, fit, precision)
+        fit = _prefer_whole_bins(x, indices, fit, threshold, precision)
     order = np.argsort(-np.abs(fit.amplitudes))[:k]
     return fit.bins[order] % x.size, fit.amplitudes[order]
 
 
 def _prefer_whole_bins(
-    x: NDArray[Any], indices: Indices, fit: ToneFit, precision: float
+    x: NDArray[Any], indices: Indices, fit: ToneFit, threshold: float | None, precision: float
 ) -> ToneFit:
     """Tones on adjacent bins can pass for others between bins. Take whole ones if they fit."""
     whole = np.rint(fit.bins)
     around = whole[whole != fit.bins, None] + np.arange(-1, 2)
     trial = fit_tones(x, indices, np.unique(np.append(whole, around) % x.size), precision, True)
-    firm = np.abs(trial.amplitudes) > _significance(x.size) * trial.sigma_amplitudes
+    firm = _margin(trial, x.size, threshold, precision) >= 1
     trial = fit_tones(x, indices, trial.bins[firm], precision, hold_whole=True)
     # Each further tone has to pay for itself in likelihood.
     gain = 2 * indices.size * math.log(fit.noise / trial.noise)
-    price = (trial.bins.size - fit.bins.size) * _significance(x.size) ** 2 - fit.bins.size
+    price = max(trial.bins.size - fit.bins.size, 0) * _significance(x.size) ** 2 - fit.bins.size
     return trial if gain > price else fit

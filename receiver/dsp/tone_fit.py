@@ -13,7 +13,7 @@ Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Indices = NDArray[np.int64]
 
-_MOST_STEPS = 25
+_MOST_STEPS = 12
 _LONGEST_STEP_BINS = 0.3
 _BATCH_POINTS = 1 << 16
 

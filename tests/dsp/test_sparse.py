@@ -66,7 +66,9 @@ def test_k_and_the_threshold_limit_what_is_returned(sfft):
     assert sfft(x, 2)[0].tolist() == PAPER_BINS[:2]
     assert sfft(x, 9)[0].tolist() == PAPER_BINS
     assert sfft(x, 9, threshold=2.5)[0].tolist() == PAPER_BINS[:3]
-    assert sfft(noise(rng, 10000), 3)[0].size == 0
+    hiss = noise(rng, 10000)
+    assert sfft(hiss, 3)[0].size == 0
+    assert sfft(hiss, 3, threshold=0.01)[0].size == 3
     assert sfft(np.zeros(10000), 3)[0].size == 0
 
 
