@@ -1,14 +1,13 @@
 """Narrowband interference over the length of a recording."""
 
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from receiver.baseband.interference import CHUNK_S, Notcher, Tone
+from receiver.baseband.interference import Notcher, Tone
 from receiver.baseband.tone_log import ToneLog
 from receiver.errors import InputError
-from receiver.sources.screen import joined
-from receiver.sources.stream import SampleBlock, Samples, Source, StreamInfo
+from receiver.pipeline.chunks import chunks
+from receiver.sources.stream import Source, StreamInfo
 
 _SHORTEST_S = 0.004  # holds one frame of the search at any sample rate
 
@@ -27,7 +26,8 @@ def scan(source: Source) -> Scan:
     notcher, log = Notcher(info.sample_rate_hz, info.is_complex), ToneLog()
     tones: list[Tone] = []
     count = 0
-    for start, samples in _chunks(source.blocks(), round(CHUNK_S * info.sample_rate_hz)):
+    for chunk in chunks(source, notch=False):
+        start, samples = chunk.start_sample, chunk.raw
         count += samples.size
         tones += log.add(notcher.find(start, samples), (start + samples.size) / info.sample_rate_hz)
     scanned_s = count / info.sample_rate_hz
@@ -46,24 +46,3 @@ def offset_from_l1_hz(tone: Tone, info: StreamInfo) -> float:
     if not info.is_complex:
         frequency_hz = math.copysign(frequency_hz, info.if_hz)
     return frequency_hz - info.if_hz
-
-
-def _chunks(blocks: Iterable[SampleBlock], size: int) -> Iterator[tuple[int, Samples]]:
-    """Runs of `size` samples with their starts, cut short at each break."""
-    parts: list[Samples] = []
-    start = end = 0
-    for block in blocks:
-        if block.follows_break or block.start_sample != end:
-            if parts:
-                yield start, joined(parts)
-            parts, start, end = [], block.start_sample, block.start_sample
-        rest = block.samples
-        while rest.size:
-            wanted = start + size - end
-            parts.append(rest[:wanted])
-            end, rest = end + parts[-1].size, rest[wanted:]
-            if end - start == size:
-                yield start, parts[0] if len(parts) == 1 else joined(parts)
-                parts, start = [], end
-    if parts:
-        yield start, joined(parts)
