@@ -97,7 +97,8 @@ def _predict(past: NDArray[np.complex64], count: int) -> NDArray[np.complex128]:
     states = [recent[-order:]]
     while len(states) * stride < count:
         states.append(rows[-order:] @ states[-1])
-    return np.asarray((np.array(states) @ rows[order:].T).ravel()[:count])
+    future: NDArray[np.complex128] = np.array(states) @ rows[order:].T
+    return future.ravel()[:count]
 
 
 def _burg(x: NDArray[np.complex128], order: int) -> NDArray[np.complex128]:
