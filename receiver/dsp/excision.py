@@ -97,8 +97,8 @@ def _predict(past: NDArray[np.complex64], count: int) -> NDArray[np.complex128]:
     states = [recent[-order:]]
     while len(states) * stride < count:
         states.append(rows[-order:] @ states[-1])
-    future = np.array(states) @ rows[order:].T
-    return np.asarray(future.ravel()[:count], dtype=np.complex128)
+    future: NDArray[np.complex128] = np.ravel(np.array(states) @ rows[order:].T)
+    return future[:count]
 
 
 def _burg(x: NDArray[np.complex128], order: int) -> NDArray[np.complex128]:
