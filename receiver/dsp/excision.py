@@ -103,7 +103,8 @@ def _predict(past: NDArray[np.complex64], count: int) -> NDArray[np.complex128]:
 
 def _burg(x: NDArray[np.complex128], order: int) -> NDArray[np.complex128]:
     """The prediction-error filter by Burg's recursion, whose inverse is always stable."""
-    taps = np.eye(1, order + 1, dtype=np.complex128)[0]
+    taps = np.zeros(order + 1, np.complex128)
+    taps[0] = 1
     ahead, behind = x, x
     for stage in range(1, order + 1):
         ahead, behind = ahead[1:], behind[:-1]
