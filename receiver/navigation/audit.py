@@ -53,7 +53,7 @@ class Audit:
         if self._without_ionosphere:
             lines.append(
                 f"No ionosphere parameters were known for {self._without_ionosphere} of "
-                f"{self._fixes} fixes, so only the night-time delay was removed and heights may be "
+                f"{self._fixes} fixes, so a typical delay was assumed and heights may be "
                 "several metres off. Satellites send them every 12.5 minutes; --nav supplies them."
             )
         if self._unchecked:
@@ -67,8 +67,8 @@ class Audit:
             (Use.FAULTY, "for disagreeing with the others"),
         ):
             if counts := sorted(self._left_out[use].items()):
-                listed = ", ".join(f"PRN {prn} ({count})" for prn, count in counts)
-                lines.append(f"Left out of some of the {self._fixes} fixes {cause}: {listed}.")
+                listed = ", ".join(f"PRN {prn} ({n} of {self._fixes} fixes)" for prn, n in counts)
+                lines.append(f"Left out {cause}: {listed}.")
         approx, fix = self._config.approx_position, self._first_fix
         if approx and fix:
             distance_m = math.dist(geodetic_to_ecef(*approx), fix.ecef_m)

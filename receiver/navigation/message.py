@@ -15,8 +15,9 @@ from receiver.navigation.dating import Calendar
 from receiver.navigation.frames import Word
 from receiver.navigation.words import decode_word
 
-# The words, from 0, that hold the fields of subframes 1 to 4.
+# The words, from 0, that hold the fields of subframes 1 to 4. The L2 P flag is not worth one.
 _NEEDED = ((2, 6, 7, 8, 9), *[tuple(range(2, 10))] * 3)
+_IONOSPHERE_WORDS = (2, 3, 4)
 _MAX_AGE_SUBFRAMES = 30  # older words may belong to the previous issue of data
 _KEPT_EPHEMERIDES = 3
 
@@ -43,7 +44,8 @@ class MessageStore:
         self._chosen: dict[int, tuple[tuple[int, int], Ephemeris | None]] = {}
         self._decoded: dict[int, list[Ephemeris]] = defaultdict(list)
         self._heard: dict[tuple[int, int], dict[int, _Heard]] = defaultdict(dict)
-        self._pages: dict[int, int] = {}
+        self._ionosphere_pages: dict[int, int] = {}
+        self._utc_pages: dict[int, int] = {}
 
     def add(self, prn: int, word: Word) -> GpsTime | None:
         """Take a word. Returns the start of its subframe if it is the one that holds the week."""
@@ -61,8 +63,7 @@ class MessageStore:
         if now.data is None:
             return None
         if kind == 3:
-            if (page := self._content(prn, 3, word.count)) is not None:
-                self._take_page(prn, page)
+            self._take_page(prn, word.count)
             return None
         if before is None or before.data != now.data or word.index == 9:
             self._assemble(prn, word.count)
@@ -86,21 +87,22 @@ class MessageStore:
     def _start(self, subframe_1: int, count: int) -> GpsTime:
         return GpsTime(self._calendar.week(lnav.decode_week(subframe_1)), count * lnav.SUBFRAME_S)
 
-    def _content(self, prn: int, kind: int, count: int) -> int | None:
+    def _content(self, prn: int, kind: int, count: int, needed: tuple[int, ...]) -> int | None:
         words = {
             index: heard.data
             for index, heard in self._heard[prn, kind].items()
-            if heard.data is not None
+            if index in needed
+            and heard.data is not None
             and (count - heard.count) % lnav.SUBFRAMES_PER_WEEK <= _MAX_AGE_SUBFRAMES
         }
-        if not all(index in words for index in _NEEDED[kind]):
+        if len(words) < len(needed):
             return None
         return lnav.join_words([words.get(index, 0) for index in range(lnav.SUBFRAME_WORDS)])
 
     def _assemble(self, prn: int, count: int) -> None:
         subframes: list[int] = []
         for kind in (2, 1, 0):
-            if (content := self._content(prn, kind, count)) is None:
+            if (content := self._content(prn, kind, count, _NEEDED[kind])) is None:
                 return
             subframes.insert(0, content)
         sent = self._start(subframes[0], self._heard[prn, 0][2].count)
@@ -110,22 +112,25 @@ class MessageStore:
         if not known or replace(known[-1], transmit_tow_s=ephemeris.transmit_tow_s) != ephemeris:
             self._decoded[prn] = [*known, ephemeris][-_KEPT_EPHEMERIDES:]
 
-    def _take_page(self, prn: int, page: int) -> None:
-        if lnav.decode_ionosphere_utc(page, 0) is not None:
-            self._pages[prn] = page
+    def _take_page(self, prn: int, count: int) -> None:
+        """The ionosphere is in the first words of page 18, so it does not wait for UTC."""
+        page = self._content(prn, 3, count, _IONOSPHERE_WORDS)
+        if page is not None and lnav.decode_ionosphere_utc(page, 0):
+            self._ionosphere_pages[prn] = page
+            if whole := self._content(prn, 3, count, _NEEDED[3]):
+                self._utc_pages[prn] = whole
 
     def date_parameters(self, week: int) -> None:
-        """Adopt the page 18 that most satellites have sent; its weeks need the present one."""
-        if self._pages:
-            page = Counter(self._pages.values()).most_common(1)[0][0]
-            self._pages.clear()
-            if parameters := lnav.decode_ionosphere_utc(page, week):
-                self.ionosphere, self.utc = parameters
+        """Adopt what most satellites have sent in page 18; its weeks need the present one."""
+        if parameters := _vote(self._ionosphere_pages, week):
+            self.ionosphere = parameters[0]
+        if parameters := _vote(self._utc_pages, week):
+            self.utc = parameters[1]
 
     @property
     def has_ionosphere(self) -> bool:
         """Whether the file or any satellite has given the ionosphere parameters."""
-        return self.ionosphere is not None or bool(self._pages)
+        return self.ionosphere is not None or bool(self._ionosphere_pages)
 
 
 def _combine(word: Word, before: _Heard | None) -> _Heard:
@@ -140,3 +145,10 @@ def _combine(word: Word, before: _Heard | None) -> _Heard:
     llr += np.copysign(1.0, llr @ before.llr) * before.llr
     received = decode_word(llr.tolist())
     return _Heard(word.count, None if received is None else word_data(received), llr)
+
+
+def _vote(pages: dict[int, int], week: int) -> tuple[Klobuchar, Utc] | None:
+    """Use up the pages, and return the commonest content."""
+    votes = Counter(lnav.decode_ionosphere_utc(page, week) for page in pages.values())
+    pages.clear()
+    return votes.most_common(1)[0][0] if votes else None

@@ -22,6 +22,9 @@ from receiver.navigation.snapshot import Located, doppler_positions, locate
 from receiver.navigation.solver import Model, View, solve_position
 from receiver.navigation.tracks import MILLISECOND_M, Held, Segment, Timing, Track, clock_reading
 
+# For want of broadcast values: an afternoon peak of 10 ns, as in a quiet year.
+TYPICAL_IONOSPHERE = Klobuchar((1e-8, 0.0, 0.0, 0.0), (1e5, 0.0, 0.0, 0.0))
+
 _MAX_CLOCK_ERROR_MS = 150  # beyond this the clock is set again
 _MAX_SEARCH_PAUSE = 32  # epochs
 
@@ -42,7 +45,7 @@ class Obstacle(Enum):
     SNAPSHOT_SATELLITES = "a snapshot fix needs five usable satellites"
     SNAPSHOT = (
         "the snapshot search found no position that fits. Check that --approx-time is good to a "
-        "minute (GPS time) and --approx-position to 50 km"
+        "minute (GPS time), and give --approx-position to 50 km"
     )
     SOLUTION = "the satellites above the mask were too few, too close together or in disagreement"
 
@@ -134,7 +137,7 @@ class Positioner:
         if self._last and self._last[1] is segment and exact:
             fix = self._last[0]
             clock_m = fix.clock_bias_m + fix.clock_drift_m_s * (epoch.time_s - fix.time_s)
-        ionosphere = (store.ionosphere or Klobuchar()) if config.ionosphere else None
+        ionosphere = (store.ionosphere or TYPICAL_IONOSPHERE) if config.ionosphere else None
         model = Model(ionosphere, config.troposphere, config.elevation_mask_deg)
         tracks, ephemerides = [t for t, _ in known], [e for _, e in known]
         return Ranging(epoch, origin_ms, tracks, ephemerides, smoothed, clock_m, model)
@@ -180,8 +183,11 @@ class Positioner:
         problem, tries = ranging.problem, len(ranging.tracks)
         starts = [self._predict(ranging.epoch.time_s)] if self._last else []
         starts += [] if self._approx_m is None else [self._approx_m]
-        for start_m in itertools.chain(starts, doppler_positions(problem, ranging.rates_m_s)):
-            if located := locate(problem, start_m, tries):
+        rough = doppler_positions(problem, ranging.rates_m_s)
+        for n, start_m in enumerate(itertools.chain(starts, rough)):
+            located = locate(problem, start_m, tries)
+            # Dopplers can mislead by 300 km, so a spare satellite must vouch for their result.
+            if located and (n < len(starts) or located.position.spare):
                 self._failed_searches = 0
                 return located
         self._search_pause = min(self._failed_searches**2, _MAX_SEARCH_PAUSE)

@@ -23,6 +23,7 @@ _RATE_FLOOR_M_S = 0.02
 
 _LINEAR_M = 20.0  # a step this short changes no modelled delay by more than a few cm
 _HEIGHTS_M = (-2e4, 3e6)
+_ATMOSPHERE_M = 1e5
 _MAX_RESIDUAL_M = 300.0  # more than an echo can cause
 _MAX_PDOP = 50.0
 _MAX_ITERATIONS = 12
@@ -85,7 +86,7 @@ class Sky:
 
         range_m = distance_m - SPEED_OF_LIGHT_M_S * state.clock_s
         variance_m2 = (_URA_SHARE * self._ura_m) ** 2
-        low_down = _HEIGHTS_M[0] < height_m < 1e5  # not in orbit, nor an early iteration
+        low_down = _HEIGHTS_M[0] < height_m < _ATMOSPHERE_M  # not in orbit, nor an early iteration
         if low_down and model.ionosphere:
             delay_m = ionosphere_delay_m(
                 model.ionosphere, lat_deg, lon_deg, azimuth_deg, elevation_deg, self._tow_s
@@ -172,8 +173,9 @@ def iterate_position(
 
 def is_plausible(position: Position) -> bool:
     """Whether a solution is near the Earth, fits its ranges and has a usable geometry."""
+    ceiling_m = _HEIGHTS_M[1] if position.spare else _ATMOSPHERE_M
     return (
-        _HEIGHTS_M[0] < ecef_to_geodetic(position.ecef_m)[2] < _HEIGHTS_M[1]
+        _HEIGHTS_M[0] < ecef_to_geodetic(position.ecef_m)[2] < ceiling_m
         and position.residual_rms_m < _MAX_RESIDUAL_M
         and position.dop.position < _MAX_PDOP
     )

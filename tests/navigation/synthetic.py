@@ -18,6 +18,7 @@ from receiver.gps.orbit import sight
 from receiver.gps.time import GpsTime
 from receiver.multipath.records import Bits, Epoch, PathSet, Status
 from receiver.navigation.navigator import Navigator
+from receiver.navigation.positioner import TYPICAL_IONOSPHERE
 from receiver.output.rinex import navigation_header, navigation_record
 
 IONOSPHERE = Klobuchar((13 / 2**30, -1 / 2**27, -1 / 2**24, 2 / 2**24), (116736, -245760, 0, 0))
@@ -138,7 +139,7 @@ class World:
         azimuth_deg, elevation_deg, range_m = self._look(self.satellites, time_s)
         lat_deg, lon_deg, height_m = ecef_to_geodetic(self.position_m(time_s))
         range_m += troposphere_delay_m(lat_deg, height_m, elevation_deg)
-        model, tow_s = self.ionosphere or Klobuchar(), self.start.tow_s + time_s
+        model, tow_s = self.ionosphere or TYPICAL_IONOSPHERE, self.start.tow_s + time_s
         delay_m = ionosphere_delay_m(model, lat_deg, lon_deg, azimuth_deg, elevation_deg, tow_s)
         return range_m + delay_m, range_m - delay_m
 

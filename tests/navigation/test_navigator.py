@@ -68,7 +68,7 @@ def test_a_stated_date_settles_the_rollover(source):
     world = World(start=GpsTime(1364, 299_634.0))
     results, warnings = navigate(world.epochs(26), **{source: datetime(2006, 3, 1, 11, 14)})
     assert results[0].receiver_time.week == 1364
-    assert "assumed" not in warnings
+    assert "date is assumed" not in warnings
 
 
 def test_metadata_with_a_wrong_date_yield_to_the_signal(epochs):
@@ -200,7 +200,7 @@ def test_faulty_satellites_are_left_out(epochs, errors_m):
     assert all(uses(results, prn) == {Use.FAULTY} for prn in faulty)
     assert len(fixes_of(results)) == 35
     assert WORLD.errors_m(fixes_of(results)).max() < 3
-    assert f"PRN {faulty[0]} (35)" in warnings
+    assert f"PRN {faulty[0]} (35 of 35 fixes)" in warnings
 
 
 def test_a_ghost_of_another_satellite_is_left_out(epochs):
@@ -258,6 +258,12 @@ def test_smoothing_lets_go_of_a_history_that_was_wrong(epochs):
     results, _ = navigate(spoiled)
     assert uses(results[12:], WORLD.prns[0]) == {Use.USED}
     assert WORLD.errors_m(fixes_of(results)).max() < 1
+
+
+def test_the_first_words_of_page_18_give_the_ionosphere(epochs):
+    first = navigate(epochs[:27])[0][0]
+    assert (first.ionosphere, first.utc) == (IONOSPHERE, None)
+    assert navigate(epochs)[0][-1].utc.leap_s == 18
 
 
 def test_missing_ionosphere_parameters_are_stated():

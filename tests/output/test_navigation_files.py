@@ -97,7 +97,7 @@ def test_files_are_whole_before_they_are_closed(tmp_path, results):
 
 
 def test_late_ionosphere_parameters_reach_the_header(tmp_path, results):
-    write(tmp_path, [replace(results[0], ionosphere=None, utc=None), results[1]])
+    write(tmp_path, [replace(results[0], ionosphere=None, utc=None), results[-1]])
     broadcast = read_navigation(tmp_path / "navigation.rnx")
     assert (len(broadcast.ephemerides), broadcast.utc.leap_s) == (len(WORLD.prns), 18)
     assert broadcast.ionosphere is not None
