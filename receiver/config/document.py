@@ -57,6 +57,8 @@ def read_document(path: Path) -> Document:
             cause = "a tab is used to indent, and YAML allows only spaces"
         elif "nesting depth" in str(error.problem):  # the parser looks ahead, and may object first
             cause = _TOO_DEEP
+        elif rows[line].startswith("```"):
+            cause = "a Markdown fence was pasted in; remove this line"
         elif "escape" in str(error.problem):
             cause += "; put a path with backslashes in single quotes"
         elif error.context_mark and error.context_mark.line != line:

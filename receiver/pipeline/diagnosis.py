@@ -1,6 +1,5 @@
 """What to try when a recording gives no satellite. Nothing here runs an acquisition."""
 
-import math
 import os
 import shlex
 from dataclasses import dataclass
@@ -9,9 +8,9 @@ import numpy as np
 
 from receiver.config.input import InputConfig, sample_rate_fault
 from receiver.errors import InputError
-from receiver.gps.constants import CODE_PERIOD_S
+from receiver.gps.constants import CHIP_RATE_HZ, CODE_PERIOD_S
 from receiver.sources.formats import FORMATS, Bytes, SampleFormat, convention
-from receiver.sources.guess import Guess, in_words, likely_formats, looks_complex, misreading
+from receiver.sources.guess import MISREAD, advice_against, in_words, looks_complex, misreading
 from receiver.sources.head import head_bytes
 from receiver.sources.levels import level_faults, measure_levels
 from receiver.sources.metadata import describe
@@ -33,6 +32,7 @@ NO_CODES = (
     "another band."
 )
 _IF_ERROR_HZ = 100e3
+_OSCILLATOR_ERROR = 20e-6
 _SHORT_S = 0.01
 _WORDS = {"i8": "i1", "u8": "u1", "i16": "<i2", "f32": "<f4"}
 
@@ -64,8 +64,16 @@ def decoded(raw: Bytes, layout: SampleFormat) -> Samples:
 
 
 def measured_rate_hz(seen: Periodicity) -> float:
-    """The common or round rate that the measurement allows."""
-    return tidy(seen.sample_rate_hz, seen.rate_error_hz, COMMON_RATES_HZ)
+    """The common rate that the measurement and a poor oscillator allow, or else a round one."""
+    rate_hz = seen.sample_rate_hz
+    nearest_hz = min(COMMON_RATES_HZ, key=lambda hz: abs(hz - rate_hz))
+    return tidy(rate_hz, seen.rate_error_hz) if contradicts(seen, nearest_hz) else nearest_hz
+
+
+def contradicts(seen: Periodicity, rate_hz: float) -> bool:
+    """Whether the measurement rules out `rate_hz`."""
+    limit_hz = 2 * seen.rate_error_hz + _OSCILLATOR_ERROR * rate_hz
+    return abs(seen.sample_rate_hz - rate_hz) > limit_hz
 
 
 def hints(samples: Samples, info: StreamInfo) -> list[str]:
@@ -75,7 +83,7 @@ def hints(samples: Samples, info: StreamInfo) -> list[str]:
     duration_s = (info.n_samples or samples.size) / info.sample_rate_hz
     raw = _bytes_of(samples, info)
     found = _format_hints(raw, info)
-    if not found:
+    if not found and not any(MISREAD in warning for warning in info.warnings):
         found = _signal_hints(samples, raw, info)
         layout = FORMATS.get(info.format)
         faults = level_faults(measure_levels(samples, layout.full_scale if layout else None))
@@ -96,7 +104,8 @@ def _bytes_of(samples: Samples, info: StreamInfo) -> Bytes:
         try:
             config = InputConfig.model_construct(format=info.format, sample_rate_hz=0.0)
             recording = describe(info.name, config)
-            if recording.format is None or recording.format.unit_bytes == layout.unit_bytes:
+            stated = recording.format or layout
+            if stated.name != layout.name or stated.unit_bytes == layout.unit_bytes:  # one channel
                 skip_bytes = info.first_sample // layout.unit_samples * layout.unit_bytes
                 return head_bytes(info.name, recording, skip_bytes)
         except InputError:
@@ -110,22 +119,24 @@ def _bytes_of(samples: Samples, info: StreamInfo) -> Bytes:
 
 def _format_hints(raw: Bytes, info: StreamInfo) -> list[str]:
     guess = misreading(raw, info.format)
-    return [_other_format(guess, raw, info)] if guess else []
+    return [_other_format(guess.format, raw, info)] if guess else []
 
 
-def _other_format(guess: Guess, raw: Bytes, info: StreamInfo) -> str:
-    flags = f"--format {guess.format}"
-    seen = measure_periodicity(decoded(raw, convention(guess.format).format))
+def _other_format(name: str, raw: Bytes, info: StreamInfo) -> str:
+    layout = convention(name).format
+    seen = measure_periodicity(decoded(raw, layout))
+    is_halved = seen and layout.is_complex and not contradicts(seen, info.sample_rate_hz / 2)
+    if is_halved and seen and abs(seen.if_hz) > CHIP_RATE_HZ / 2 and f"r{name[1:]}" in FORMATS:
+        layout = FORMATS[f"r{name[1:]}"]
+        seen = measure_periodicity(decoded(raw, layout))
+    flags = f"--format {layout.name}"
     if seen and not sample_rate_fault(rate_hz := measured_rate_hz(seen)):
-        if abs(seen.sample_rate_hz - info.sample_rate_hz) > seen.rate_error_hz:
+        if contradicts(seen, info.sample_rate_hz):
             flags += f" --sample-rate {hertz(rate_hz)}"
-        if_hz = _measured_if_hz(seen, guess.is_complex)
+        if_hz = _measured_if_hz(seen, layout.is_complex)
         if abs(if_hz - abs(info.if_hz)) > _IF_ERROR_HZ:
             flags += f" --if {hertz(if_hz)}"
-    return (
-        f"The bytes look like {in_words(guess.format)} samples, not {in_words(info.format)}: "
-        f"try {flags}."
-    )
+    return f"{advice_against(info.format, layout.name)} {flags}."
 
 
 def _measured_if_hz(seen: Periodicity, is_complex: bool) -> float:
@@ -140,22 +151,28 @@ def _measured_if_hz(seen: Periodicity, is_complex: bool) -> float:
 def _signal_hints(samples: Samples, raw: Bytes, info: StreamInfo) -> list[str]:
     """What the repetition of the codes says of the rate, the IF and the kind of samples."""
     seen = measure_periodicity(decoded(raw, FORMATS[info.format]) if raw.size else samples)
-    guesses = [guess for guess in likely_formats(raw) if guess.format[1:] == info.format[1:]]
-    other = next((guess for guess in guesses if guess.format != info.format), None)
-    is_other_likelier = other is not None and other is guesses[0] and _is_decided(raw, other)
-    if other and is_other_likelier:
-        return [_other_format(other, raw, info)]
+    other = ("r" if info.is_complex else "c") + info.format[1:]
+    has_other = raw.size > 0 and info.format[0] in "cr" and other in FORMATS
+    looks_so = looks_complex(samples[:MOST_SAMPLES].copy().view(np.float32))
+    seems_other = has_other and looks_so is (not info.is_complex)
     if seen is None:
-        return [f"Nothing in the samples repeats as the C/A codes do. {NO_CODES}"]
-    ratio = seen.sample_rate_hz / info.sample_rate_hz
+        if has_other and measure_periodicity(decoded(raw, FORMATS[other])):
+            return [_other_format(other, raw, info)]
+        aside = f"The noise is also more like that of {in_words(other)} samples (--format {other})."
+        return [f"Nothing in the samples repeats as the C/A codes do. {NO_CODES}"] + [
+            aside
+        ] * seems_other
     rate_hz = measured_rate_hz(seen)
-    if other and math.isclose(ratio, 0.5 if info.is_complex else 2.0, rel_tol=1e-3):
-        aside = (
-            "" if sample_rate_fault(rate_hz) else f" If not, try --sample-rate {hertz(rate_hz)}."
-        )
-        return [_other_format(other, raw, info) + aside]
+    if seems_other:
+        return [_other_format(other, raw, info)]
+    # Read as the other kind, samples repeat at half or twice the rate, and their band moves.
+    edge_hz = abs(seen.if_hz) if info.is_complex else min(seen.if_hz, rate_hz / 2 - seen.if_hz)
+    is_moved = (edge_hz > CHIP_RATE_HZ / 2) == info.is_complex
+    fits = not contradicts(seen, info.sample_rate_hz * (0.5 if info.is_complex else 2))
+    if has_other and looks_so is None and is_moved and fits:
+        return [_other_format(other, raw, info)]
     found = []
-    if abs(seen.sample_rate_hz - info.sample_rate_hz) > seen.rate_error_hz:
+    if contradicts(seen, info.sample_rate_hz):
         found.append(
             f"The codes repeat every {seen.sample_rate_hz * CODE_PERIOD_S:.1f} samples, so the "
             f"sample rate is not {hertz(info.sample_rate_hz)}: try --sample-rate {hertz(rate_hz)}."
@@ -175,9 +192,3 @@ def _signal_hints(samples: Samples, raw: Bytes, info: StreamInfo) -> list[str]:
         "Codes do repeat at this rate. The oscillator may be far off (try --max-doppler 150e3), "
         "or the signals weak (try --deep), or --prn leaves them out."
     ]
-
-
-def _is_decided(raw: Bytes, guess: Guess) -> bool:
-    """Whether the statistics, and not mere custom, say that the samples are as `guess` has it."""
-    values = FORMATS["r" + guess.format[1:]].unpack(raw[: min(raw.size, 3 << 18) // 48 * 48])
-    return looks_complex(values) is guess.is_complex

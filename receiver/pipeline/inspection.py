@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from receiver.baseband.acquisition import SEARCH_S
 from receiver.baseband.records import Acquisition
 from receiver.config.input import InputConfig
 from receiver.config.processing import ProcessingConfig
@@ -123,7 +124,8 @@ def _report(
         if is_bounded
         else limited(reader, min(round(_TRACKED_S * rate_hz), _TRACKED_SAMPLES))
     )
-    lost = _lost_samples(tracked, found) if found else []
+    can_track = bool(found) and _duration_s(tracked.info) >= SEARCH_S / 2
+    lost = _lost_samples(tracked, found) if can_track else []
     gaps = [gap for block in screened.blocks() for gap in block.gaps] + lost
     levels = measure_levels(attempt.early, reader.layout.full_scale) if attempt.early.size else None
     warnings = [*info.warnings, *notes, *attempt.search.warnings]
@@ -152,7 +154,7 @@ def _report(
         spectrum=measure_spectrum(attempt.early, rate_hz),
         gaps=tuple(sorted(gaps, key=lambda gap: gap.time_s)),
         screened_s=_duration_s(screened.info),
-        tracked_s=_duration_s(tracked.info) if found else 0.0,
+        tracked_s=_duration_s(tracked.info) if can_track else 0.0,
         satellites=found,
         warnings=tuple(warnings),
         flags=flags,

@@ -11,7 +11,7 @@ from receiver.baseband.acquisition import USUAL_DOPPLER_HZ, WIDEST_DOPPLER_HZ, a
 from receiver.baseband.records import Acquisition
 from receiver.config.input import sample_rate_fault
 from receiver.gps.constants import CHIP_RATE_HZ, CODE_PERIOD_S, L1_HZ
-from receiver.pipeline.diagnosis import Settings, decoded, measured_rate_hz
+from receiver.pipeline.diagnosis import Settings, contradicts, decoded, measured_rate_hz
 from receiver.sources.formats import Bytes, SampleFormat, convention
 from receiver.sources.guess import likely_formats, looks_complex
 from receiver.sources.periodicity import (
@@ -126,8 +126,8 @@ def _near_measurement(
     reading: _Reading, seen: Periodicity, stated: Recording
 ) -> tuple[Settings | None, float]:
     rate_hz = measured_rate_hz(seen)
-    if abs((stated.sample_rate_hz or 0) - seen.sample_rate_hz) <= seen.rate_error_hz:
-        rate_hz = stated.sample_rate_hz or rate_hz
+    if stated.sample_rate_hz and not contradicts(seen, stated.sample_rate_hz):
+        rate_hz = stated.sample_rate_hz
     if sample_rate_fault(rate_hz):
         return None, 0.0
     usual_hz = _usual_ifs_hz(rate_hz, reading.is_complex, stated)

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from receiver.sources.formats import FORMATS, Bytes
 
+MISREAD = "The bytes look like"
+
 _WORDS = {"i8": "i1", "u8": "u1", "i16": "<i2", "f32": "<f4", "f64": "<f8"}
 _RARE_WORDS = {"u16": "<u2", "i32": "<i4", "i16_be": ">i2", "f32_be": ">f4"}
 _RARITY_BITS = 0.02
@@ -46,6 +48,11 @@ def in_words(name: str) -> str:
     if name[1:] not in _IN_WORDS:
         return name
     return f"{'complex' if name[0] == 'c' else 'real'} {_IN_WORDS[name[1:]]}"
+
+
+def advice_against(wrong: str, likely: str) -> str:
+    """The start of a sentence that ends with the flags to try."""
+    return f"{MISREAD} {in_words(likely)} samples, not {in_words(wrong)}: try"
 
 
 def misreading(raw: Bytes, name: str) -> Guess | None:

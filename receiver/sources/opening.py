@@ -11,7 +11,13 @@ from receiver.config.input import InputConfig, sample_rate_fault
 from receiver.errors import InputError
 from receiver.gps.constants import CHIP_RATE_HZ, L1_HZ
 from receiver.sources.formats import RAW_CHANNELS, Bytes, SampleFormat, convention
-from receiver.sources.guess import in_words, is_plainly_misread, likely_formats
+from receiver.sources.guess import (
+    MISREAD,
+    advice_against,
+    in_words,
+    is_plainly_misread,
+    likely_formats,
+)
 from receiver.sources.metadata import describe
 from receiver.sources.pipe import Pipe
 from receiver.sources.reader import Payload, Reader, count_samples
@@ -41,7 +47,7 @@ def open_source(path: str, config: InputConfig) -> Source:
         if not guesses or recording.format or (stated and stated.name == guesses[0].format):
             raise
         likely = guesses[0].format
-        aside = f"The bytes look like {in_words(likely)} samples (--format {likely})"
+        aside = f"{MISREAD} {in_words(likely)} samples (--format {likely})"
         raise InputError(f"{error}. {aside}") from None
     name = reader.layout.name
     if recording.format is not None and recording.format.name == name:
@@ -50,11 +56,8 @@ def open_source(path: str, config: InputConfig) -> Source:
     raw = _first_bytes(path, recording)
     if not is_plainly_misread(raw, name):
         return reader
-    guess = likely_formats(raw)[0]
-    warning = (
-        f"The bytes look like {in_words(guess.format)} samples, not {in_words(name)}: "
-        f"try --format {guess.format}."
-    )
+    likely = likely_formats(raw)[0].format
+    warning = f"{advice_against(name, likely)} --format {likely}."
     return replace(reader, info=replace(reader.info, warnings=(*reader.info.warnings, warning)))
 
 

@@ -5,7 +5,6 @@ peaks whose spacing is the number of samples a millisecond. The peaks' spectrum 
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +20,7 @@ MOST_SAMPLES = 1 << 21
 COMMON_RATES_HZ = (
     4e6, 2.048e6, 2.6e6, 5e6, 10e6, 2e6, 8e6, 16.368e6, 4.092e6, 2.046e6, 20e6, 12e6, 24e6, 2.4e6,
     2.5e6, 25e6, 16e6, 6e6, 3e6, 8.184e6, 16.3676e6, 16.367667e6, 38.192e6, 20.48e6, 12.5e6,
-    4.096e6, 5.456e6, 6.25e6, 26e6, 32e6, 40e6, 48e6, 50e6, 53e6,
+    4.096e6, 5.456e6, 6.25e6, 26e6, 32e6, 40e6, 48e6, 50e6, 53e6, 60e6, 70e6,
 )
 # Real front ends whose IF is not a quarter of their rate.
 _KNOWN_IFS_HZ = {
@@ -31,6 +30,7 @@ _KNOWN_IFS_HZ = {
 # fmt: on
 
 _HIGHEST_RATE_HZ = 130e6  # complex samples read as real double the count
+_SHORTEST_PERIOD = MIN_SAMPLE_RATE_HZ * CODE_PERIOD_S / 2  # and the reverse halves it
 _TEETH = 10  # data bits take the later ones away
 _BANDS = 256
 _LAGS_A_ROW = 1024  # the noise is measured for so many lags at a time
@@ -56,10 +56,8 @@ def common_ifs_hz(rate_hz: float, is_complex: bool) -> list[float]:
     return [*known, rate_hz / 4]
 
 
-def tidy(value: float, error: float, usual: Sequence[float] = ()) -> float:
-    """The nearest usual value within `error`, or else the roundest number that is."""
-    if near := [each for each in usual if abs(each - value) <= error]:
-        return min(near, key=lambda each: abs(each - value))
+def tidy(value: float, error: float) -> float:
+    """The roundest number within `error` of `value`."""
     return next(
         (
             round(value, digits)
@@ -72,22 +70,34 @@ def tidy(value: float, error: float, usual: Sequence[float] = ()) -> float:
 
 def measure_periodicity(samples: Samples) -> Periodicity | None:
     """What the first `MOST_SAMPLES` show, or None if nothing in them repeats as a code does."""
-    shortest = MIN_SAMPLE_RATE_HZ * CODE_PERIOD_S / 2  # real samples read as complex halve it
-    if samples.size < 8 * shortest:
+    if samples.size < 8 * _SHORTEST_PERIOD:
         return None
-    correlation = _autocorrelation(samples)
+    is_complex = np.iscomplexobj(samples)
+    ripple = _ripple(samples[:MOST_SAMPLES])
+    if seen := _from_ripple(ripple, is_complex):
+        return seen
+    # At a high rate most of the band is noise alone: try the part about the usual IF.
+    distance = (np.arange(_BANDS) + 0.5 + (_BANDS / 2 if is_complex else _BANDS / 4)) % _BANDS
+    ripple[np.abs(distance - _BANDS / 2) > _BANDS / 24] = 0
+    return _from_ripple(ripple, is_complex)
+
+
+def _from_ripple(ripple: NDArray[np.float32], is_complex: bool) -> Periodicity | None:
+    correlation = np.asarray(np.fft.ifft(ripple.ravel()), np.complex64)
     rows = np.abs(correlation[: correlation.size // 2].reshape(-1, _LAGS_A_ROW)) ** 2
     noise = np.median(rows[:, ::3], axis=1, keepdims=True) / math.log(2)
     if not noise.min() > 0:
         return None
     power = (rows / np.maximum(noise, np.median(noise))).ravel()
     longest = min(_HIGHEST_RATE_HZ * CODE_PERIOD_S, power.size / 3.1)
-    periods = np.exp(np.arange(math.log(shortest), math.log(longest), 0.3 / (CODE_CHIPS * _TEETH)))
+    periods = np.exp(
+        np.arange(math.log(_SHORTEST_PERIOD), math.log(longest), 0.3 / (CODE_CHIPS * _TEETH))
+    )
     period = float(periods[_surprise(_comb(power, periods)).argmax()])
     teeth = _comb(power, np.array([period]))
     if _surprise(teeth)[0] < _FALSE_ALARM_NATS:
         return None
-    period = _fundamental(power, period, shortest)
+    period = _fundamental(power, period)
     teeth = _comb(power, np.array([period]))[:, 0]
     if np.nanmean(teeth[::2]) - 1 < 0.2 * (np.nanmean(teeth[1::2]) - 1):
         return None  # a longer code
@@ -100,16 +110,15 @@ def measure_periodicity(samples: Samples) -> Periodicity | None:
     return Periodicity(
         rate_hz,
         error / CODE_PERIOD_S,
-        _centre_hz(correlation, period, np.iscomplexobj(samples)),
-        10 * math.log10(share * rate_hz / (1 if np.iscomplexobj(samples) else 2)),
+        _centre_hz(correlation, period, is_complex),
+        10 * math.log10(share * rate_hz / (1 if is_complex else 2)),
     )
 
 
-def _autocorrelation(samples: Samples) -> NDArray[np.complex64]:
-    """Circular, relative to lag 0, after flattening the spectrum and capping its spurs."""
-    size = min(samples.size, MOST_SAMPLES)
-    points = 1 << (size - 1).bit_length()
-    centred = samples[:size] - samples[:size].mean()
+def _ripple(samples: Samples) -> NDArray[np.float32]:
+    """The power spectrum in bands, less each band's mean, over the whole mean. Spurs are capped."""
+    points = 1 << (samples.size - 1).bit_length()
+    centred = samples - samples.mean()
     centred /= np.abs(centred).max() or 1
     power = (np.abs(np.fft.fft(centred, points)) ** 2).reshape(_BANDS, -1)
     level = np.median(power[:, :: max(power.shape[1] >> 9, 1)], axis=1, keepdims=True) / math.log(2)
@@ -117,9 +126,9 @@ def _autocorrelation(samples: Samples) -> NDArray[np.complex64]:
     np.minimum(power, _SPUR_CAP, out=power)
     if not np.iscomplexobj(samples):
         power[_BANDS // 2 :] = 0
-    total = float(power.mean()) * size / points or 1.0
+    total = float(power.mean()) or 1.0
     power -= power.mean(axis=1, keepdims=True)
-    return np.asarray(np.fft.ifft(power.ravel()) * (size / points / total), np.complex64)
+    return np.asarray(power / total, np.float32)
 
 
 def _comb(power: NDArray[np.floating], periods: NDArray[np.floating]) -> NDArray[np.floating]:
@@ -137,10 +146,10 @@ def _surprise(teeth: NDArray[np.floating]) -> NDArray[np.floating]:
     return np.asarray(count * (mean - 1 - np.log(mean)))
 
 
-def _fundamental(power: NDArray[np.floating], period: float, shortest: float) -> float:
+def _fundamental(power: NDArray[np.floating], period: float) -> float:
     """The shortest fraction of `period` that has strong teeth of its own."""
     excess = float(np.nanmean(_comb(power, np.array([period])))) - 1
-    for divisor in range(min(int(period / shortest), 20), 1, -1):
+    for divisor in range(min(int(period / _SHORTEST_PERIOD), 20), 1, -1):
         teeth = _comb(power, np.array([period / divisor]))[:, 0]
         numbers = np.arange(1, _TEETH + 1)
         own = teeth[(np.gcd(numbers, divisor) == 1) & ~np.isnan(teeth)]
@@ -187,6 +196,6 @@ def _refined(
         turns = np.exp(2j * np.pi * np.outer(number * steps - offset, frequency))
         energy += np.abs(turns @ spectrum) ** 2
     snr = np.abs(correlation[np.rint(numbers * period).astype(np.intp)]) ** 2 / noise
-    error = 2 * chip / math.sqrt(float(snr @ numbers**2))
+    error = 3 * chip / math.sqrt(float(snr @ numbers**2))
     # Doppler stretches the codes by up to 3 ppm, and the oscillator by some more.
     return period + float(steps[energy.argmax()]), error + 5e-6 * period

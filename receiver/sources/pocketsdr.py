@@ -32,6 +32,8 @@ def read_tag(tag: Path, stream: str | None) -> Recording:
 
     name = fields.get("FMT", "").upper()
     known = [*_WHOLE_BYTES, *(raw.upper() for raw in RAW_CHANNELS)]
+    if not name:
+        raise InputError(f"{tag} is not a PocketSDR tag file: it has no `FMT =` line")
     if name not in known:
         raise InputError(f"{tag}: unknown FMT {name[:40]!r}; {choices(name, known)}")
     if len(numbers("F_S")) > 1:
