@@ -4,7 +4,6 @@ Only parser events are used, so no object is ever constructed, and the schema, n
 guesses, decides what is a number (`4e6` is; `010` is ten).
 """
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,9 +43,7 @@ class Document:
 def read_document(path: Path) -> Document:
     """Parse `path`, or raise InputError with the line and the cause."""
     text = read_text(path, MAX_BYTES).replace("\xa0", " ")
-    # YAML refuses tabs even where they cannot be indentation.
-    rows = [re.sub(r"(?<=\S)([ \t]+)", _as_spaces, row.rstrip()) for row in text.split("\n")]
-    rows = [row.lstrip() if row.lstrip().startswith("#") else row for row in rows]
+    rows = [_without_idle_tabs(row) if "\t" in row else row for row in text.split("\n")]
     try:
         return _Builder(path, "\n".join(rows)).document()
     except yaml.MarkedYAMLError as error:
@@ -72,8 +69,11 @@ def _line(event: Any) -> int:
     return int(event.start_mark.line) + 1
 
 
-def _as_spaces(match: re.Match[str]) -> str:
-    return " " * len(match[0])
+def _without_idle_tabs(row: str) -> str:
+    """YAML refuses tabs even where they cannot be indentation."""
+    content = row.strip(" \t")
+    indent = "" if content[:1] in ("", "#") else row[: row.index(content[0])]
+    return indent + content.replace("\t", " ")
 
 
 class _Builder:

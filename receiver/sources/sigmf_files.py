@@ -21,6 +21,7 @@ from receiver.sources.recording import Piece, Recording, file_piece, gps_time, p
 
 MAX_BYTES = 16 << 20
 MAX_CAPTURES = 100_000
+MAX_CONTAINERS = 500_000
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 _CLOCK_SLACK_S = 1.0  # timestamps come from the computer's clock, often in whole seconds
@@ -73,6 +74,8 @@ def _holds_l1(if_hz: float | None, rate_hz: float | None) -> bool:
 
 
 def _parsed(origin: str, text: str) -> Any:
+    if text.count("{") + text.count("[") > MAX_CONTAINERS:
+        raise InputError(f"{origin} has more than the limit of {MAX_CONTAINERS} objects and lists")
     try:
         tree = json.loads(text)
         is_shaped = isinstance(tree, dict) and isinstance(tree.get("global"), dict)

@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from receiver.baseband.records import Acquisition
 from receiver.cli.app import build_app
 from receiver.config.input import InputConfig
 from receiver.config.simulation import SimulationConfig
 from receiver.errors import InputError
 from receiver.pipeline.diagnosis import hints
 from receiver.pipeline.inspection import inspect_recording
+from receiver.pipeline.inspection_search import measure_drift
 from receiver.simulation.simulator import Simulator
 from receiver.sources.opening import open_source
 from receiver.sources.periodicity import measure_periodicity
@@ -124,6 +126,26 @@ def test_an_unusual_rate_and_if(tmp_path):
     assert result.sample_rate_hz == 4.3217e6
     assert result.if_hz == pytest.approx(731e3, abs=3e3)
     assert {each.prn for each in result.satellites} == set(DOPPLERS_HZ)
+
+
+@pytest.mark.parametrize(("sign", "excess_ppm"), [(1, 0.0), (-1, 0.0), (1, 20.0), (-1, -20.0)])
+def test_drift_gives_the_sign_of_q_and_the_error_of_the_rate(sign, excess_ppm):
+    def search(time_s):
+        return [
+            Acquisition(
+                prn,
+                True,
+                hz,
+                -time_s * (1 + sign * hz / 1575.42e6 + excess_ppm / 1e6) % 1e-3,
+                45,
+                9,
+            )
+            for prn, hz in DOPPLERS_HZ.items()
+        ]
+
+    drift = measure_drift(search(0.0), search(0.4567), 0.4567, 0.04)
+    assert (drift.is_mirrored, drift.excess_ppm) == (sign < 0, pytest.approx(excess_ppm, abs=1e-3))
+    assert measure_drift(search(0.0), search(0.002), 0.002, 0.002).is_mirrored is None
 
 
 def test_gaps_are_listed(tmp_path):

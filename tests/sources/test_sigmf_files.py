@@ -149,12 +149,13 @@ def test_limits_of_archives(read, tmp_path):
         ('{"global": ', "line 1"),
         ("[]", "`global` object"),
         ("[" * 100_000, "nested"),
+        ("[]" * 600_000, "limit of 500000"),
         (meta_text(datatype="cq7"), "core:datatype"),
         (meta_text(sample_rate="fast"), "core:sample_rate"),
         (meta_text(sample_rate=4), "4MHz"),
         (meta_text([{"sample_start": 5}, {"sample_start": 1}]), "not in order"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_bad_metadata(read, tmp_path, text, message):
     write(tmp_path, b"\1\2").write_text(text)
