@@ -16,6 +16,7 @@ DEEP_SEARCH_S = 1.1
 _SKY_SPAN_HZ = 10e3  # the Dopplers of all satellites in view lie this close together
 _EDGE_HZ = 600.0
 _CROSS_CORRELATION_DB = 15.0  # a ghost is 21 dB down at worst; several can add up
+_FIRM_METRIC = 2.5  # below it, noise can lift a much fainter ghost over the threshold
 _STRONGEST_DBHZ = 56.0
 _GLANCE_PERIODS = 12
 
@@ -120,8 +121,13 @@ def _without_ghosts(rows: Periods, results: Results, grid: Grid) -> Results:
         results |= _by_prn(unasked)
         pending += unasked
     while pending:
-        floor_dbhz = max(r.cn0_dbhz for r in pending) - _CROSS_CORRELATION_DB
-        doubtful = [r.prn for r in pending if r.cn0_dbhz < floor_dbhz]
+        best = max(pending, key=lambda r: r.cn0_dbhz)
+        margin_db = {True: _CROSS_CORRELATION_DB, False: _CROSS_CORRELATION_DB / 3}
+        doubtful = [
+            r.prn
+            for r in pending
+            if r.cn0_dbhz < best.cn0_dbhz - margin_db[r.metric > _FIRM_METRIC]
+        ]
         if not doubtful:
             break
         for satellite in pending:

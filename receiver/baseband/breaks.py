@@ -83,7 +83,11 @@ def _step_scores(series: Series) -> Series:
         limit = 2 * np.sort(np.abs(scores), axis=0)[len(series) // 2]
         scores = np.clip(scores, -limit, limit)
     common = scores.sum(axis=0)
-    return np.asarray(np.abs(common) / np.maximum(_spread(common), np.sqrt(len(series))))
+    # A ramp scores the same a window earlier and later; a step does not.
+    beside = np.pad(common, WINDOW_ROWS, "edge")
+    ramp = (beside[: -2 * WINDOW_ROWS] + beside[2 * WINDOW_ROWS :]) / 2
+    common_step = np.minimum(np.abs(common), 1.5 * np.abs(common - ramp))
+    return np.asarray(common_step / np.maximum(_spread(common), np.sqrt(len(series))))
 
 
 def _judged(taps: Taps, row: int, moved: bool = True) -> Break | None:

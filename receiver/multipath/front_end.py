@@ -44,9 +44,9 @@ def measure_front_end(
     thermal = density / satellites
     centre = np.abs(frequency_hz) < min(0.8 * edge_hz, 0.8 * CHIP_RATE_HZ)
     thermal /= np.median(thermal[centre])
-    # Ripple within the measurement's own scatter would only add noise to the template.
-    ripple = np.log(np.maximum(thermal, 1e-9))
-    thermal = np.exp(np.sign(ripple) * np.maximum(np.abs(ripple) - 2.5 * scatter, 0))
+    noise = np.maximum(_calmed(thermal, 2.5 * scatter), _NOISE_FLOOR) * satellites
+    # Echoes ripple the satellites' share of the spectrum, and that is not the filter's doing.
+    thermal = _calmed(thermal, 2.5 * scatter + 0.5 * np.sqrt(lobe) * (1 - 1 / satellites.max()))
 
     usable = np.abs(frequency_hz) < band.half_width_hz
     lowest, low = np.quantile(thermal[usable], [0.03, 0.15])
@@ -58,8 +58,13 @@ def measure_front_end(
         response[np.abs(frequency_hz) > edge_hz] = 0  # the noise came in after the filter
     rim = np.abs(frequency_hz) > 0.97 * band.half_width_hz
     limited = bool(bandwidth_hz) or band.decimation > 1 or thermal[rim].mean() < 0.75
-    noise = np.maximum(thermal, _NOISE_FLOOR) * satellites
     return FrontEnd(frequency_hz, noise, response, bool(bandwidth_hz), bool(limited))
+
+
+def _calmed(ratio: Floats, doubt: float | Floats) -> Floats:
+    """`ratio` drawn towards 1 by its relative `doubt`."""
+    ripple = np.log(np.maximum(ratio, 1e-9))
+    return np.asarray(np.exp(np.sign(ripple) * np.maximum(np.abs(ripple) - doubt, 0)))
 
 
 def _density(planes: Planes, rate_hz: float) -> tuple[Floats, Floats, float]:

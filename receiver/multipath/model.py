@@ -1,6 +1,6 @@
 """A set of paths fitted to one satellite's CPI."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from receiver.gps.constants import CODE_PERIOD_S
 from receiver.multipath import fit_kernel
-from receiver.multipath.fit_kernel import DELAY, LINEAR, N_VALUES, Complexes, Floats, Ints
+from receiver.multipath.fit_kernel import CUBIC, DELAY, LINEAR, N_VALUES, Complexes, Floats, Ints
 from receiver.multipath.template import Template
 
 # Prior spreads. They decide only what a short or weak CPI cannot.
@@ -20,11 +20,15 @@ _MOST_STEPS = 40
 
 @dataclass(frozen=True)
 class Paths:
-    """Rows of `values` as in `fit_kernel`; rows on in `windows`; equal `chirp_ids` move as one."""
+    """Rows of `values` as in `fit_kernel`; rows on in `windows`; equal `chirp_ids` move as one.
+
+    The cubic phase is free only if `bent`: a chirp that may bend slides from path to path.
+    """
 
     values: Floats
     windows: Ints
     chirp_ids: tuple[int, ...]
+    bent: bool = False
 
     def __len__(self) -> int:
         return len(self.chirp_ids)
@@ -51,12 +55,21 @@ class Paths:
             np.vstack([self.values, values]),
             np.vstack([self.windows, window]),
             (*self.chirp_ids, new_id),
+            self.bent,
         )
 
     def without(self, index: int) -> "Paths":
         """With one path fewer."""
         kept = [p for p in range(len(self)) if p != index]
-        return Paths(self.values[kept], self.windows[kept], tuple(self.chirp_ids[p] for p in kept))
+        ids = tuple(self.chirp_ids[p] for p in kept)
+        return Paths(self.values[kept], self.windows[kept], ids, self.bent)
+
+    def straight(self) -> "Paths":
+        """With no cubic phase."""
+        values = self.values.copy()
+        values[:, LINEAR] += 0.15 * values[:, CUBIC]  # the line nearest u³
+        values[:, CUBIC] = 0
+        return replace(self, values=values, bent=False)
 
     def cycles(self, index: int, u: Any) -> Any:
         """A path's phase from the middle of the CPI, at fractions `u` of it."""
@@ -110,7 +123,8 @@ class Scene:
         """The nearest maximum of the likelihood."""
         duration_s = self.n_rows * CODE_PERIOD_S
         spreads = _RATE_HZ_S * duration_s**2 / 2, _JERK_HZ_S2 * duration_s**3 / 6
-        bends = [0.5 / spread**2 if self.fit_rate else 1e12 for spread in spreads]
+        free = self.fit_rate, self.fit_rate and start.bent
+        bends = [0.5 / s**2 if f else 1e12 for s, f in zip(spreads, free, strict=True)]
         size = 0.5 / self.power
         values, score, hessian = fit_kernel.optimise(
             self.rows.view(np.float32),
@@ -122,7 +136,7 @@ class Scene:
             np.array([size, size, 1e-3, 1e-9, *bends]),
             _MOST_STEPS,
         )
-        return Model(self, Paths(values, start.windows, start.chirp_ids), score, hessian)
+        return Model(self, replace(start, values=values), score, hessian)
 
 
 @dataclass(frozen=True)

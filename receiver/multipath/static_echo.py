@@ -10,6 +10,7 @@ from receiver.multipath.template import Template
 
 _GAIN = 11.0  # log-likelihood; noise passes it about once in a thousand profiles
 _UNEXPLAINED_SHARE = 0.2
+_EXACT_SHARE = 0.02
 _RESOLVED_WIDENING = 8.0  # beyond this loss of precision, a second path costs more than it gains
 _WEAKEST_ECHO = 0.12
 _ECHO_SPREAD = 0.5  # prior rms amplitude of an echo over the LOS's
@@ -21,7 +22,7 @@ class Resolved:
     """The profile is several paths, with amplitudes in the profile's own units."""
 
     paths: Paths
-    exact: bool  # nothing but noise is left
+    exact: bool  # next to nothing but noise is left
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def examine(
     )
     sharp = best.sigma(first) < _RESOLVED_WIDENING * one.sigma(0)
     if explained and distinct and sharp and np.sort(sizes)[-2] > _WEAKEST_ECHO * sizes.max():
-        return Resolved(best.paths, left < 0)
+        return Resolved(best.paths, left < _EXACT_SHARE * (best.score - one.score))
     lone_chips = float(one.paths.values[0, DELAY])
     if not explained or np.ptp(delays) * template.sharpness > 1.2:
         doubt_chips = min(abs(delays[first] - lone_chips), np.sqrt(1 - one.score / energy))

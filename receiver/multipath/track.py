@@ -89,7 +89,7 @@ def advanced(
     start_s, end_s = span_s
     time_s, steering = (start_s + end_s) / 2, track.steering
     found = arrivals(satellite, slow, (start_s, time_s, end_s)) if satellite else []
-    if satellite is None or not found:
+    if satellite is None or not found or _is_crosstalk(satellite, known=track.sight is not None):
         return coasted(track, start_s, end_s), None
     first = found[0]
     sight = follow(track.sight, found, end_s - start_s)
@@ -146,6 +146,14 @@ def advanced(
         cycles[2] - halves / 2 if first.whole else None,
         part_bit,
     ), measured
+
+
+def _is_crosstalk(satellite: Unmixing, known: bool) -> bool:
+    """Whether even the strongest path may be another satellite. A known one gets the benefit."""
+    model = satellite.model
+    strongest = int(model.energies.argmax())
+    most = satellite.crosstalk.most_energy(model.frequencies_hz[strongest])
+    return bool(model.energies[strongest] < most * (0.3 if known else 1.0))
 
 
 def _sampling_error_chips(samples_per_chip: float, doppler_hz: float, duration_s: float) -> float:

@@ -98,23 +98,31 @@ class Unmixing:
         if values is None:
             return False
         trials = [paths for paths in [_rewindowed(model, self._threshold)] if paths]
+        if not model.paths.bent:
+            trials.append(replace(model.paths, bent=True))
         if len(model.paths) < self._settings.max_paths:
-            trials += [model.paths.added(values, self._whole), *self._splits_near(values)]
+            more = model.paths.added(values, self._whole)
+            trials += [more, *([more.straight()] if more.bent else []), *self._splits_near(values)]
         if not trials:
             return False
         noise = model.residual.noise
         fits = [model.scene.fit(paths) for paths in trials]
-        best = max(fits, key=lambda fit: fit.score / noise - self._threshold * len(fit.paths))
+        best = max(fits, key=self._worth)
         gain = best.score - model.score
         if gain < max(self._threshold * noise, 0.5 * self._least_energy()):
             return False
         if len(best.paths) > len(model.paths) and self._may_be_crosstalk(best, -1):
             return False
-        if self._is_phase_only(best, gain):
+        if len(best.paths) > len(model.paths) and self._is_phase_only(best, gain):
             return self._calibrate()
         self.model = best
         self._reread_bits()
         return True
+
+    def _worth(self, model: Model) -> float:
+        """The log-likelihood, less the price of each path and of bending."""
+        price = max(2 * self._threshold, 0.5 * self._least_energy())
+        return model.score - price * (len(model.paths) + 0.5 * model.paths.bent)
 
     def _may_be_crosstalk(self, model: Model, index: int) -> bool:
         most = self.crosstalk.most_energy(model.frequencies_hz[index])
@@ -134,16 +142,19 @@ class Unmixing:
         old = self.model.residual
         blind_gain = clock.phase_blind_score(better.residual) - clock.phase_blind_score(old)
         rippling = np.sum(clock.ripple(old) ** 2 - 1) / 2 * old.noise
-        return bool(blind_gain < 0.1 * gain and rippling < 0.5 * gain)
+        return bool(blind_gain < 0.1 * gain and rippling < 0.1 * gain + self._threshold)
 
     def _calibrate(self) -> bool:
         """Follow a motion that is no cubic with a phase of this satellite's own."""
         own = clock.wander([self.model.residual], self.own) if self._calibrations < 3 else None
         if own is None:
             return False
+        before = self.own, self.model
         self.own, self._calibrations = own, self._calibrations + 1
         self._refit()
-        return True
+        if self.model.score < before[1].score:
+            self.own, self.model = before
+        return self.own is own
 
     def complete(self) -> None:
         """Grow the model until nothing is left to add."""
@@ -172,7 +183,7 @@ class Unmixing:
 
     def _merit(self) -> float:
         roughness = float(self.model.residual.power @ np.square(self.own)) / 2
-        return self.model.score - roughness - 2 * self._threshold * len(self.model.paths)
+        return self._worth(self.model) - roughness
 
     def best_reading(self) -> "Unmixing":
         """This, or a start from another reading of a doubtful bit edge if that fits better.
@@ -182,7 +193,9 @@ class Unmixing:
         self._sure[:] = False
         self._reread_bits()
         model, ratios = self.model, np.abs(self.lock.edge_ratios)
-        plain = len(model.paths) <= 2 and not self.own.any() and not _has_window(model)
+        plain = len(model.paths) <= 2 and not (
+            self.own.any() or model.paths.bent or _has_window(model)
+        )
         if not ratios.any() or (plain and np.mean(clock.ripple(model.residual) ** 2) < 1.5):
             return self
         best = self
