@@ -15,6 +15,7 @@ import typer
 
 from receiver import __version__
 from receiver.cli import commands
+from receiver.cli.startup import trim_start
 from receiver.errors import InputError
 
 _HELP = """A GPS L1 C/A software receiver that separates multipath.
@@ -80,11 +81,7 @@ def _top_level(
 
 
 def _prepare_process() -> None:
-    # Our matrices are small, so BLAS threads would only spin. This must precede numpy's import.
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
-    # Imports make several 100,000 objects that never die; the default rescans them often.
-    gc.set_threshold(200_000, 20, 20)
+    trim_start()
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is signal.SIG_DFL:
             signal.signal(getattr(signal, name), _terminate)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from receiver.baseband.interference import Tone
+from receiver.cli.startup import load_numba
 from receiver.multipath.records import Epoch, PathSet, Status
 from receiver.navigation.records import NavEpoch
 from receiver.output.wording import counted, describe_gap, describe_tone, printable
@@ -106,6 +107,7 @@ class _Watcher:
                 print(f"{fix.time_s:9.3f} s  fix {place}", flush=True)
 
     def _begin(self, info: StreamInfo) -> None:
+        load_numba()
         self._stack.enter_context(announcing_compilation())
         if info.n_samples is None:
             note("Each CPI: PRN:dB-Hz, with * echo separated, ? unresolved, ! NLOS only.")

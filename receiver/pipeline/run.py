@@ -189,7 +189,9 @@ class _Run:
 
     def _end_navigation(self) -> None:
         self._store_navigation(self._navigator.finish())
-        if self._has_satellites:
+        simulation = self._config.simulation
+        # Channels given path by path have no position to miss.
+        if self._has_satellites and (simulation is None or simulation.scene):
             self._warn(*self._navigator.warnings)
 
     def _warn(self, *texts: str) -> None:

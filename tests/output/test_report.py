@@ -80,7 +80,7 @@ def test_one_cpi_of_20_ms_makes_a_report_and_the_same_one_twice(tmp_path):
     synthetic.write_run(tmp_path, n_cpis=1, prns=(8,), cpi_s=0.02, fixes=False)
     first = write_report(tmp_path).read_bytes()
     assert write_report(tmp_path).read_bytes() == first
-    for text in (b"no position fix", b"Conventional less FRFT TOA", b"(JFSR)"):
+    for text in (b"Conventional less FRFT TOA", b"(JFSR)"):
         assert text in first
 
 

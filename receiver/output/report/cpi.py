@@ -137,22 +137,29 @@ def draw_map(axes: Axes, cpi: Cpi) -> None:
     figure = axes.figure
     bar = figure.add_axes((left + 0.9 * width, bottom, 0.025 * width, height))
     figure.colorbar(image, cax=bar, ticks=(-_RANGE_DB, -_RANGE_DB / 2, 0), format="%.0f dB")
-    places = zip(cpi.paths["doppler_hz"], cpi.paths["doppler_rate_hz_s"], strict=True)
-    for row, ((name, colour), place) in enumerate(zip(path_labels(cpi), places, strict=True)):
-        axes.plot(*place, "o", markersize=11, markerfacecolor="none", color=colour, mew=1.6)
-        side = 1 if place[0] >= np.mean(cpi.paths["doppler_hz"]) else -1
+    _mark_paths(axes, cpi)
+    axes.set(title="FRFT match filter", xlabel="Doppler (Hz)", ylabel="Doppler rate (Hz/s)")
+
+
+def _mark_paths(axes: Axes, cpi: Cpi) -> None:
+    dopplers_hz, rates_hz_s = cpi.paths["doppler_hz"], cpi.paths["doppler_rate_hz_s"]
+    axes.plot(dopplers_hz, rates_hz_s, "o", markersize=11, markerfacecolor="none", color="white")
+    for row, (name, colour) in enumerate(path_labels(cpi)):
+        # A label leans away from the nearest other path.
+        others_hz = np.delete(dopplers_hz, row) - dopplers_hz[row]
+        side = -1 if others_hz.size and others_hz[np.abs(others_hz).argmin()] > 0 else 1
         axes.annotate(
             name,
-            place,
-            xytext=(11 * side, (13, -13)[row % 2] * (1 + row // 2)),
+            (dopplers_hz[row], rates_hz_s[row]),
+            xytext=(22 * side, (1, -1)[row % 2] * (22 + 16 * (row // 2 % 4))),
             textcoords="offset points",
-            horizontalalignment="left" if side > 0 else "right",
+            horizontalalignment="center",
             verticalalignment="center",
             color="white",
             fontsize=8.5,
             bbox={"boxstyle": "round,pad=0.25", "facecolor": colour, "edgecolor": "white"},
+            arrowprops={"arrowstyle": "-", "color": "white", "shrinkA": 0, "shrinkB": 5.5},
         )
-    axes.set(title="FRFT match filter", xlabel="Doppler (Hz)", ylabel="Doppler rate (Hz/s)")
 
 
 def draw_profiles(axes: Axes, cpi: Cpi) -> None:

@@ -83,9 +83,8 @@ def toa_figure(run: Run) -> Figure:
 
 
 def toa_error_figure(run: Run, errors: Columns) -> Figure:
-    """Both TOAs against a simulation's truth, on one scale."""
+    """Both TOAs against a simulation's truth."""
     figure, (left, middle, right) = _satellite_panels(run, (1, 1, 1.15))
-    middle.sharey(left)
     for axes, column, name in (
         (left, "error_m", "FRFT"),
         (middle, "conventional_error_m", "Conventional"),
@@ -157,7 +156,7 @@ def _rms_bars(axes: Axes, rows: Columns, bars: dict[str, tuple[str, str]]) -> No
         rms_m = [np.sqrt(np.sum(group**2) / max(group.size, 1)) for group in groups]
         drawn = axes.bar(places + side, rms_m, 0.4, color=colour, label=label)
         if len(prns) <= 6:
-            axes.bar_label(drawn, [f"{v:.{1 + (v < 1) - (v >= 10)}f}" for v in rms_m], fontsize=8)
+            axes.bar_label(drawn, [f"{v:.{int(v < 10)}f}" for v in rms_m], fontsize=8)
     step = 1 + len(prns) // 15
     axes.set_xticks(places[::step], [str(prn) for prn in prns[::step]])
     axes.margins(y=0.12)

@@ -1,0 +1,143 @@
+"""What a run does with the tracker's events, which are scripted here."""
+
+import dataclasses
+import errno
+import json
+import math
+
+import numpy as np
+import pytest
+from receiver.pipeline.tracking_events import Notice
+
+from receiver.baseband.records import Search
+from receiver.config.load import load_config
+from receiver.errors import InputError
+from receiver.multipath.records import Epoch
+from receiver.output.reader import Run
+from receiver.pipeline.run import process_recording, simulate
+from receiver.sources.stream import Gap, GapKind
+from receiver.sources.survey import survey
+from tests.output import synthetic
+
+SETTINGS = {"input": {"format": "ci8", "sample_rate_hz": 4e6}, "output": {"report": False}}
+
+
+@pytest.fixture
+def recording(tmp_path):
+    path = tmp_path / "in.bin"
+    np.random.default_rng(0).normal(0, 20, 160_000).astype(np.int8).tofile(path)
+    return path
+
+
+@pytest.fixture
+def script(monkeypatch):
+    def set_events(*events):
+        def track(source, config):
+            blocks = list(source.blocks())
+            yield survey(blocks[0].samples, source.info.sample_rate_hz)
+            for event in events:
+                if isinstance(event, BaseException):
+                    raise event
+                yield event
+
+        monkeypatch.setattr("receiver.pipeline.tracking.track", track)
+
+    return set_events
+
+
+def process(recording, **options):
+    config = load_config(overrides=SETTINGS)
+    return process_recording(recording, config, recording.parent / "run", **options)
+
+
+def test_a_watcher_sees_each_cpi_after_it_is_stored_and_each_warning_once(recording, script):
+    epochs = [synthetic.epoch(index, cpi_s=0.02) for index in range(2)]
+    script(
+        Search(0, (), ("Wide.",)), epochs[0], Gap(0.02, GapKind.LOST), Notice("Wide."), epochs[1]
+    )
+    stored, notices = [], []
+
+    def watch(event):
+        if isinstance(event, Epoch):
+            stored.append(Run(recording.parent / "run").summary.n_cpis)
+        elif isinstance(event, Notice):
+            notices.append(event.text)
+
+    summary = process(recording, watch=watch)
+    assert stored == [1, 2]
+    assert notices == list(summary.warnings)
+    assert notices.count("Wide.") == 1
+    written = json.loads((recording.parent / "run" / "summary.json").read_text())
+    assert written["complete"]
+    assert written["gaps"] == [{"time_s": 0.02, "kind": "lost_samples", "duration_s": None}]
+    assert written["config"]["processing"]["cpi_s"] == 1.024
+    assert len(written["warnings"]) > 1  # navigation says why there is no fix
+
+
+@pytest.mark.parametrize(
+    ("error", "cause"),
+    [
+        (KeyboardInterrupt(), "interrupted"),
+        (SystemExit(143), "terminated"),
+        (OSError(errno.ENOSPC, "No space left on device"), "No space left on device"),
+        (InputError("cannot read in.bin"), "cannot read in.bin"),
+    ],
+)
+def test_whatever_stops_a_run_its_cpis_are_kept_and_the_cause_is_noted(
+    recording, script, error, cause
+):
+    script(Search(0, ()), synthetic.epoch(0), error)
+    with pytest.raises(type(error)):
+        process(recording)
+    summary = Run(recording.parent / "run").summary
+    assert (summary.complete, summary.stopped_by, summary.n_cpis) == (False, cause, 1)
+
+
+def test_bad_input_costs_no_earlier_run_even_with_overwrite(recording, script):
+    folder = recording.parent / "run"
+    synthetic.write_run(folder, cpi_s=0.02)
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    script(InputError("too short"))
+    with pytest.raises(InputError, match="too short"):
+        process(recording, overwrite=True)
+    with pytest.raises(InputError, match=r"missing\.bin"):
+        process(recording.with_name("missing.bin"), overwrite=True)
+    config = load_config(overrides=SETTINGS | {"navigation": {"nav": str(recording)}})
+    with pytest.raises(InputError, match=r"in\.bin"):
+        process_recording(recording, config, folder, overwrite=True)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_nothing_found_is_a_complete_run_with_hints_and_no_stale_files(recording, script):
+    folder = recording.parent / "run"
+    synthetic.write_run(folder, cpi_s=0.02)
+    (folder / "notes.txt").write_text("mine")
+    script(Search(0, ()), Epoch(0.01, 0.02, 0, ()))
+    summary = process(recording, overwrite=True)
+    assert summary.complete
+    assert summary.warnings == ("No satellite was found.",)
+    assert "receiver inspect" in summary.hints[-1]
+    assert (folder / "notes.txt").read_text() == "mine"
+    assert not (folder / "positions.nmea").exists()
+
+
+def test_a_toa_that_is_not_a_number_is_left_out_with_a_warning(recording, script):
+    good, bad = synthetic.epoch(0).satellites
+    script(Epoch(good.time_s, 1.024, 0, (good, dataclasses.replace(bad, sigma_m=math.nan))))
+    summary = process(recording)
+    assert [verdict.prn for verdict in summary.satellites] == [3]
+    assert "PRN 8" in summary.warnings[0]
+
+
+def test_a_simulation_is_scored_against_its_truth(tmp_path, script):
+    sent = {"code_phase_chips": 100.0, "doppler_hz": 0}
+    simulation = {"duration_s": 0.02, "satellites": [sent | {"prn": 3}, sent | {"prn": 4}]}
+    config = load_config(overrides={"simulation": simulation, "output": {"report": False}})
+    # 10 ms in, a signal with no Doppler is at its first phase again; 0.01 chip is 2.93 m.
+    late = dataclasses.replace(synthetic.path_set(3, 0.01, 0.02, False), code_phase_chips=99.99)
+    script(Epoch(0.01, 0.02, 0, (late, synthetic.path_set(8, 0.01, 0.02))))
+    score = simulate(config, tmp_path, save_if=True).score
+    assert score["toa"]["mean_m"] == pytest.approx(2.93, abs=0.01)
+    assert (score["missed_prns"], score["false_prns"]) == ([4], [8])
+    assert (tmp_path / "toa_errors.csv").read_text().count("\n") == 2
+    assert (tmp_path / "samples.sigmf-data").stat().st_size == 8 * 80_000
