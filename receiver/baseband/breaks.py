@@ -43,9 +43,10 @@ def find_breaks(taps: Taps, bank: TapBank, first_row: int, end_row: int) -> list
     early = taps[:, :, middle - reach]
     late = taps[:, :, middle + reach - even]
     prompt = taps[:, :, middle] + taps[:, :, middle - even]
-    power = np.abs(prompt) ** 2
-    lean = ((late - early) * prompt.conj()).real
-    scores = np.maximum(_step_scores(lean), _step_scores(power))
+    # Both series are linear in amplitude, so their noise stays the same as signals come and go.
+    size = np.abs(prompt) + np.float32(1e-30)
+    lean = ((late - early) * prompt.conj()).real / size
+    scores = np.maximum(_step_scores(lean), _step_scores(size))
     scores[: max(first_row, _EDGE_ROWS)] = scores[min(end_row, n_rows - _EDGE_ROWS) :] = 0
     found = []
     for _ in range(4):
@@ -55,10 +56,10 @@ def find_breaks(taps: Taps, bank: TapBank, first_row: int, end_row: int) -> list
         scores[max(row - WINDOW_ROWS, 0) : row + WINDOW_ROWS + 1] = 0
         if suspect := _judged(taps, row):
             found.append(suspect)
-    row = _phase_jump(prompt, power)
+    row = _phase_jump(prompt, size**2)
     if first_row <= row < end_row and all(abs(row - b.row) > WINDOW_ROWS for b in found):
-        if (suspect := _judged(taps, row, moved=False)) and suspect.certain:
-            found.append(suspect)
+        suspect = _judged(taps, row, moved=False)
+        found += [suspect] if suspect and suspect.certain else []
     return sorted(found, key=lambda b: b.row)
 
 

@@ -54,6 +54,8 @@ def _slide(slow: SlowTime, bank: TapBank) -> tuple[float, float] | None:
     """The peak's speed in chips per second, and for how long it was seen."""
     length = max(_SHORTEST_BLOCK_ROWS, min(len(slow.taps) // _BLOCKS, 20))
     blocks = len(slow.taps) // length
+    if blocks < 4:
+        return None
     power = (np.abs(slow.taps[: blocks * length]) ** 2).reshape(blocks, length, -1).mean(axis=1)
     floor = np.median(power)
     peaks = power.argmax(axis=1)

@@ -71,7 +71,7 @@ def _is_ghost(satellite: Unmixing, p: int, stronger: int, sizes: np.ndarray) -> 
     if difference[DELAY] > _SAME_DELAY_SIGMAS * sigma_chips + _SAME_DELAY_CHIPS:
         return False
     apart = difference[LINEAR] > 1.7 or difference[QUADRATIC] > 3.5
-    return not (apart and sizes[p] > 0.25 * sizes[stronger])
+    return not (apart and sizes[p] > 0.14 * sizes[stronger])
 
 
 def _arrival(

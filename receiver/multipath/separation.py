@@ -18,6 +18,7 @@ from receiver.multipath.unmixing import Unmixing
 
 _AMPLITUDE_FLOOR = 0.08
 _HIGHEST_SNR = 1e4  # per row; float32 leaves noise of its own below this
+_MENDED_GAIN = 100.0
 _SIGHTING_ENERGY = 500.0
 _LEARNING_S = 8.0
 _SHORTEST_LESSON_ROWS = 100
@@ -94,7 +95,14 @@ class Separator:
                     satellites[k] = again
                     _tell_crosstalk(satellites, replicas_hz)
                     again.complete()
-        satellites = list(spread(lambda s: s and _settled(s), satellites))
+        for again in (True, False):
+            scores = [s.model.score for s in satellites if s]
+            satellites = list(spread(lambda s: s and s.best_reading(), satellites))
+            gains = np.subtract([s.model.score for s in satellites if s], scores)
+            # A satellite led out of a false optimum has something new to say about the clock.
+            if not again or gains.max(initial=0) < _MENDED_GAIN:
+                break
+            common, drift_chips = self._grow_together(satellites, replicas_hz, spread)
         self._study(slow_times, satellites, rehearsal)
         if self._settings.max_paths > 1:
             list(spread(lambda s: s and s.split_static(self._shape_error), satellites))
@@ -105,7 +113,7 @@ class Separator:
     ) -> tuple[Floats, float]:
         """Alternate between the clock, from all satellites, and one more path on each."""
         satellites = [s for s in slots if s]
-        common, drift_chips = satellites[0].common, 0.0
+        common, drift_chips = satellites[0].common, satellites[0].model.scene.drift_chips
         growing, clock_moved = satellites, True
         for _ in range(2 * self._settings.max_paths + 4):
             residuals = [s.model.residual for s in satellites]
@@ -162,11 +170,6 @@ def _tell_crosstalk(satellites: list[Unmixing | None], replicas_hz: list[float])
 
 def _any_echo(satellites: list[Unmixing]) -> bool:
     return any(len(s.model.paths) > 1 for s in satellites)
-
-
-def _settled(satellite: Unmixing) -> Unmixing:
-    satellite.prune()
-    return satellite.best_reading()
 
 
 def _sighting(prn: int, satellite: Unmixing) -> Sighting | None:

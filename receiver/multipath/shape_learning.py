@@ -102,7 +102,7 @@ def _has_plain_echo(base: Templates, sighting: Sighting) -> bool:
         return False
     weak, strong = np.sort(np.abs(verdict.paths.amplitudes))
     apart = np.ptp(verdict.paths.values[:, DELAY]) * template.sharpness
-    return bool(apart > 0.45 and 0.2 < weak / strong and (weak / strong < 0.8 or apart > 1.2))
+    return bool(apart > 0.45 and weak / strong > 0.2 and (weak / strong < 0.8 or apart > 1.2))
 
 
 def _real(matrix: np.ndarray) -> Floats:

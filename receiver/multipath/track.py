@@ -12,13 +12,13 @@ from receiver.gps.constants import (
     CODE_CHIPS,
     CODE_PERIOD_S,
     CYCLES_PER_CHIP,
-    PERIODS_PER_BIT,
 )
 from receiver.multipath.arrivals import Arrival, arrivals
-from receiver.multipath.fit_kernel import Complexes, Floats
+from receiver.multipath.bit_stream import Unread, read_bits
+from receiver.multipath.fit_kernel import Complexes
 from receiver.multipath.line_of_sight import Sight, follow
 from receiver.multipath.lock import NO_TIMING, BitTiming
-from receiver.multipath.records import Bits, Detail, Path, PathKind, PathSet, Status
+from receiver.multipath.records import Detail, Path, PathKind, PathSet, Status
 from receiver.multipath.unmixing import Unmixing
 
 _SLIP_CYCLES = 0.15
@@ -31,8 +31,7 @@ _USUAL_RATE_CHANGE_HZ_S = 3.0
 class Track:
     """The state between CPIs. `steering` holds at the next one's start.
 
-    `carrier_cycles` is the LOS carrier there, if known; `part_bit` the bit that the last CPI ended
-    in, as its first code period and log-likelihood ratio so far.
+    `carrier_cycles` is the LOS carrier there, if known.
     """
 
     steering: Steering
@@ -40,7 +39,7 @@ class Track:
     timing: BitTiming = NO_TIMING
     sight: Sight | None = None
     carrier_cycles: float | None = None
-    part_bit: tuple[int, float] | None = None
+    unread: Unread | None = None
     missed_s: float = 0.0
 
 
@@ -107,8 +106,8 @@ def advanced(
         halves = round(2 * (cycles[0] - track.carrier_cycles))
         miss_cycles = abs(cycles[0] - track.carrier_cycles - halves / 2)
         slip = miss_cycles > _SLIP_CYCLES or changed_path or not first.whole
-    llr = satellite.agreement() * satellite.signs * (-1 if halves % 2 else 1)
-    bits, part_bit = _bits(satellite, slow, llr, None if slip else track.part_bit)
+    fresh = Unread(slow.first_period, satellite.row_ratios() * (-1 if halves % 2 else 1))
+    bits, unread = read_bits(None if slip else track.unread, fresh, satellite.lock.timing)
 
     doppler_hz = steering.doppler_at(time_s) + first.frequencies_hz[1]
     periods, code_phase_chips = divmod(
@@ -144,7 +143,7 @@ def advanced(
         satellite.lock.timing,
         sight.moved(steering.chips_at(end_s) - following.code_chips),
         cycles[2] - halves / 2 if first.whole else None,
-        part_bit,
+        unread,
     ), measured
 
 
@@ -188,23 +187,6 @@ def _paths(
         )
         for arrival in found
     )
-
-
-def _bits(
-    satellite: Unmixing, slow: SlowTime, llr: Floats, part_bit: tuple[int, float] | None
-) -> tuple[Bits | None, tuple[int, float] | None]:
-    """The bits that ended in this CPI, and the one that has not."""
-    if not satellite.lock.timing.sure:
-        return None, None
-    first_period = slow.first_period
-    first_period -= (first_period - satellite.lock.timing.edge) % PERIODS_PER_BIT
-    if part_bit and part_bit[0] == first_period:
-        llr[0] += part_bit[1]
-    elif part_bit and part_bit[0] == first_period - PERIODS_PER_BIT:  # its last period was skipped
-        first_period, llr = part_bit[0], np.concatenate([[part_bit[1]], llr])
-    whole = (slow.first_period + len(slow.taps) - first_period) // PERIODS_PER_BIT
-    rest = (first_period + whole * PERIODS_PER_BIT, float(llr[whole])) if whole < llr.size else None
-    return (Bits(first_period, llr[:whole].astype(np.float32)) if whole else None), rest
 
 
 def _detail(

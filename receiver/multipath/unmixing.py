@@ -1,11 +1,12 @@
 """One satellite's CPI as it is taken apart: find a path, fit all, subtract, and look again."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from receiver.dsp.chirps import phasor
-from receiver.multipath import clock, static_echo
+from receiver.multipath import clock, static_echo, untangling
 from receiver.multipath.bits import SURE_EDGE, bit_lengths, wrong_bits
 from receiver.multipath.crosstalk import NO_CROSSTALK
 from receiver.multipath.fit_kernel import DELAY, LINEAR, Complexes, Floats, profiles_and_chirps
@@ -74,15 +75,17 @@ class Unmixing:
         """Take a better template."""
         self.model = replace(self.model.scene, template=template).fit(self.model.paths)
 
-    def agreement(self) -> Floats:
-        """Each bit's log-likelihood ratio in favour of its present sign."""
+    def row_ratios(self) -> Floats:
+        """Each row's log-likelihood ratio of a positive bit to a negative one."""
         residual = self.model.residual
-        sums = np.add.reduceat(residual.match.real, self.lock.starts)
-        return np.asarray(4 * sums / residual.noise, dtype=np.float64)
+        return np.asarray(
+            np.repeat(self.signs * 4 / residual.noise, self.lengths) * residual.match.real
+        )
 
     def _reread_bits(self) -> None:
         for _ in range(3):
-            wrong = wrong_bits(self.agreement(), self._sure)
+            agreement = np.add.reduceat(self.model.residual.match.real, self.lock.starts)
+            wrong = wrong_bits(agreement, self._sure)
             if not wrong.any():
                 return
             self.signs[wrong] *= -1
@@ -185,18 +188,46 @@ class Unmixing:
         roughness = float(self.model.residual.power @ np.square(self.own)) / 2
         return self._worth(self.model) - roughness
 
+    def _is_strained(self) -> bool:
+        """Whether the fit has the marks of a false optimum: crutches, or paths that cancel."""
+        model = self.model
+        if len(model.paths) > 4 or model.energies.sum() > 2 * model.score:
+            return True
+        propped = self.own.any() or model.paths.bent or _has_window(model)
+        if len(model.paths) > 1 and propped:
+            return True
+        ripple = clock.ripple(model.residual)
+        return bool(np.mean(ripple**2) > 1.15 + 3 * np.sqrt(2 / ripple.size))
+
+    def _polish(self) -> None:
+        """Prune, start a strained group of paths afresh, and let the model overrule any bit."""
+        self.prune()
+        group = untangling.tangle(self.model) if len(self.model.paths) > 1 else []
+        if group and self._is_strained():
+            rival = copy(self)
+            rival.signs, rival.own = self.signs.copy(), np.zeros(self.own.size)
+            if self.own.any():
+                rival._refit()
+            if start := untangling.untangled(rival.model, group, self._settings.max_paths):
+                starts = start, replace(start, bent=True)
+                rival.model = max(map(rival.model.scene.fit, starts), key=self._worth)
+                rival._reread_bits()
+                rival.prune()
+                rival.complete()
+                rival.prune()
+                if rival._merit() > self._merit():
+                    self.model, self.signs, self.own = rival.model, rival.signs, rival.own
+        self._sure[:] = False
+        self._reread_bits()
+
     def best_reading(self) -> "Unmixing":
         """This, or a start from another reading of a doubtful bit edge if that fits better.
 
         One edge misread in a null flips all later bits, and takes many paths to explain.
         """
-        self._sure[:] = False
-        self._reread_bits()
-        model, ratios = self.model, np.abs(self.lock.edge_ratios)
-        plain = len(model.paths) <= 2 and not (
-            self.own.any() or model.paths.bent or _has_window(model)
-        )
-        if not ratios.any() or (plain and np.mean(clock.ripple(model.residual) ** 2) < 1.5):
+        self._polish()
+        ratios = np.abs(self.lock.edge_ratios)
+        if not ratios.any() or not self._is_strained():
             return self
         best = self
         read = replace(self.lock, signs=self.signs)
@@ -205,6 +236,8 @@ class Unmixing:
             other = self._restarted(flipped_after(read, int(edge)))
             if other._merit() > best._merit():
                 best = other
+            if not best._is_strained():
+                break
         return best
 
     def _restarted(self, found: Lock) -> "Unmixing":
@@ -219,9 +252,7 @@ class Unmixing:
         other = Unmixing(self._rows, scene.template, found, *shared)
         other.crosstalk = self.crosstalk
         other.complete()
-        other._sure[:] = False
-        other._reread_bits()
-        other.prune()
+        other._polish()
         return other
 
     def profile(self, index: int) -> tuple[Complexes, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from receiver.baseband.conditioning import Planes
 from receiver.baseband.correlator import SlowTime, Spread
 from receiver.baseband.loops import Loops, LoopState
-from receiver.baseband.records import Acquisition
+from receiver.baseband.records import Acquisition, Search
 from receiver.baseband.replica import TapBank
 from receiver.baseband.steering import Steering
 from receiver.config.processing import ProcessingConfig
@@ -77,10 +77,11 @@ class Channels:
             Loops(self._bank, front_end.frequency_hz, front_end.response, self._config.baseline),
         )
 
-    def admit(self, found: Sequence[Acquisition], time_s: float) -> None:
-        """Begin an arc for each satellite, unless its track is about to find it anyway."""
+    def admit(self, search: Search, start_s: float) -> None:
+        """Begin an arc at `start_s` for each find, unless its track is about to take it up anyway."""
+        time_s = search.time_s
         rate_hz_s = float(np.median([s.rate_hz_s for s in self.steerings] or 0.0))
-        for satellite in found:
+        for satellite in search.found:
             if old := self.tracks.get(satellite.prn):
                 lead_chips = code_lead_chips(old.steering, satellite, time_s)
                 apart_hz = satellite.doppler_hz - old.steering.doppler_at(time_s)
@@ -88,7 +89,7 @@ class Channels:
                     continue
             self._arcs += 1
             steering = steering_of(satellite, time_s, rate_hz_s, self.carrier_offset_hz)
-            self.tracks[satellite.prn] = Track(steering, self._arcs)
+            self.tracks[satellite.prn] = Track(steering.at(start_s), self._arcs)
             self._loop_states[satellite.prn] = LoopState()
         self.tracks = dict(sorted(self.tracks.items()))
 

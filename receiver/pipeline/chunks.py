@@ -6,7 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver.baseband.interference import CHUNK_S, Notcher, Tone
+from receiver.baseband.tone_log import ToneLog
+from receiver.pipeline.tracking_events import Notice
 from receiver.sources.stream import Gap, Samples, Source
+
+
+_NOTCHING = "Narrowband interference was found and notched out; `receiver scan` lists it."
 
 
 @dataclass(frozen=True)
@@ -16,7 +21,7 @@ class Chunk:
     start_sample: int
     samples: Samples
     follows_break: bool
-    events: tuple[Gap | Tone, ...]
+    events: tuple[Gap | Tone | Notice, ...]
     raw: Samples
 
 
@@ -25,16 +30,21 @@ def chunks(source: Source, notch: bool) -> Iterator[Chunk]:
     info = source.info
     size = round(CHUNK_S * info.sample_rate_hz)
     notcher = Notcher(info.sample_rate_hz, info.is_complex)
+    log = ToneLog()
     parts: list[Samples] = []
     gaps: list[Gap] = []
-    start, held, fresh = 0, 0, True
+    start, held, fresh, told = 0, 0, True, False
 
     def cut() -> Chunk:
-        nonlocal start, held, fresh, gaps
+        nonlocal start, held, fresh, gaps, told
         raw = parts[0] if len(parts) == 1 else np.concatenate(parts or [np.zeros(0, np.float32)])
         samples, tones = notcher.clean(start, raw) if notch and held else (raw, ())
         end_s = (start + held) / info.sample_rate_hz if held == size else np.inf
-        chunk = Chunk(start, samples, fresh, (*(g for g in gaps if g.time_s < end_s), *tones), raw)
+        over: list[Tone | Notice] = [*log.add(tones, end_s)]
+        if tones and not told:  # a carrier is listed only once it is over
+            told = True
+            over.append(Notice(_NOTCHING))
+        chunk = Chunk(start, samples, fresh, (*(g for g in gaps if g.time_s < end_s), *over), raw)
         gaps = [gap for gap in gaps if gap.time_s >= end_s]
         start, held, fresh = start + held, 0, False
         parts.clear()
@@ -52,5 +62,6 @@ def chunks(source: Source, notch: bool) -> Iterator[Chunk]:
             rest, held = rest[size - held :], held + parts[-1].size
             if held == size:
                 yield cut()
-    if held or gaps:
-        yield cut()
+    last = cut()
+    if last.raw.size or last.events:
+        yield last

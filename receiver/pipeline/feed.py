@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from receiver.baseband.conditioning import Conditioner, Planes, choose_band
 from receiver.baseband.interference import Tone
 from receiver.pipeline.chunks import Chunk
+from receiver.pipeline.tracking_events import Notice
 from receiver.sources.stream import Gap, StreamInfo
 
 
@@ -16,7 +17,7 @@ class Feed:
 
     def __init__(self, info: StreamInfo, chunks: Iterator[Chunk], conjugate: bool) -> None:
         self.band = choose_band(info)
-        self.events: list[Gap | Tone] = []
+        self.events: list[Gap | Tone | Notice] = []
         self.origin_s = 0.0
         self.first = self.end = self._released = 0
         self.planes: Planes = np.zeros((2, 0), np.float32)

@@ -12,6 +12,7 @@ from receiver.multipath.track import Track
 from receiver.pipeline.feed import Feed
 
 _GLANCE_S = 0.008  # finds 38 dB-Hz
+_SECOND_LOOK_S = 0.012
 _SETTLING_S = 10.0
 _EARLY_GLANCE_EVERY_S, _GLANCE_EVERY_S = 2.0, 5.0
 _THOROUGH_PRNS = 3  # join each glance in turn, at full depth
@@ -48,16 +49,20 @@ class Searcher:
         self._begun_s = time_s
         return self._full(time_s, list(self._config.prns))
 
+    def second_look(self, time_s: float, tracks: Mapping[int, Track]) -> Search:
+        """A short search for what the first one missed: an echo can cancel a satellite briefly."""
+        self._recentre(tracks)
+        absent = [prn for prn in self._config.prns if prn not in tracks]
+        span_hz = self._config.max_doppler_hz or USUAL_DOPPLER_HZ
+        search = self._acquire(time_s, absent, span_hz, _SECOND_LOOK_S, False)
+        return Search(time_s, search.found)
+
     def again(self, time_s: float, tracks: Mapping[int, Track]) -> Search | None:
         """Whatever search is due, reduced to its finds."""
         held = {prn for prn, track in tracks.items() if not track.missed_s}
         self._last_seen_s |= dict.fromkeys(held, time_s)
         absent = [prn for prn in self._config.prns if prn not in held]
-        if held:
-            dopplers_hz = [tracks[prn].steering.doppler_hz for prn in held]
-            middle_hz = (max(dopplers_hz) + min(dopplers_hz)) / 2
-            # A few satellites do not show where the middle of the sky is.
-            self._centre_hz = middle_hz if len(held) >= 4 or abs(middle_hz) > 5e3 else 0.0
+        self._recentre(tracks)
         waited_s = time_s - self._full_s
         if not absent:
             return None
@@ -68,6 +73,12 @@ class Searcher:
         else:
             found = self._routine(time_s, absent, bool(held))
         return Search(time_s, tuple(found)) if found else None
+
+    def _recentre(self, tracks: Mapping[int, Track]) -> None:
+        if dopplers_hz := [t.steering.doppler_hz for t in tracks.values() if not t.missed_s]:
+            middle_hz = (max(dopplers_hz) + min(dopplers_hz)) / 2
+            # A few satellites do not show where the middle of the sky is.
+            self._centre_hz = middle_hz if len(dopplers_hz) >= 4 or abs(middle_hz) > 5e3 else 0.0
 
     def _routine(self, time_s: float, absent: list[int], any_held: bool) -> list[Acquisition]:
         thorough, glanced = [], []

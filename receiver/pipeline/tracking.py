@@ -28,6 +28,7 @@ from receiver.sources.survey import Survey, survey
 Event = Survey | Search | Epoch | Gap | Tone | Notice
 
 _REHEARSAL_ROWS = 1024
+_SECOND_LOOK_SHARE = 0.36
 _FEWEST_ROWS = 10
 _SHORTEST_SHARE = 0.75  # of a CPI; a shorter remainder would be the run's worst measurement
 _SETTLED_DRIFT_CHIPS = 0.03
@@ -67,7 +68,7 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _drained(feed: Feed) -> list[Gap | Tone]:
+def _drained(feed: Feed) -> list[Gap | Tone | Notice]:
     events, feed.events = feed.events, []
     return events
 
@@ -109,10 +110,10 @@ class _Tracker:
         feed.release(time_s)
         if feed.view(time_s, CODE_PERIOD_S).shape[1] < self._bank.row_samples:
             return None
-        search: Search | None = self._searcher.first(time_s)
+        yield from self._begin(time_s)
         while True:
-            if search:
-                yield from self._admit(search)
+            if not any(track.sight for track in channels.tracks.values()):
+                self._rehearse(time_s)
             n_rows, gap_s = self._cpi_rows, None
             if channels.tracks:
                 gathered = self._gatherer.gather(channels.steerings, time_s, n_rows)
@@ -133,39 +134,50 @@ class _Tracker:
                 return None
             time_s += duration_s
             feed.release(time_s)
-            search = self._searcher.again(time_s, channels.tracks)
+            if search := self._searcher.again(time_s, channels.tracks):
+                yield from self._admit(search, time_s)
 
-    def _admit(self, search: Search) -> Iterator[Event]:
-        """Take on the satellites found. With no others to go by, rehearse a short CPI first."""
-        channels, time_s = self._channels, search.time_s
-        alone = not any(not track.missed_s for track in channels.tracks.values())
-        channels.admit(search.found, time_s)
+    def _begin(self, time_s: float) -> Iterator[Event]:
+        """Search at the start of a segment, and once more a little later."""
+        yield from self._admit(self._searcher.first(time_s), time_s)
+        later_s = time_s + _SECOND_LOOK_SHARE * self._rehearsal_rows * CODE_PERIOD_S
+        search = self._searcher.second_look(later_s, self._channels.tracks)
+        if search.found:
+            yield from self._admit(search, time_s)
+
+    def _admit(self, search: Search, start_s: float) -> Iterator[Event]:
+        """Take on the satellites found. The first ones show the Q sign and the front end."""
+        channels = self._channels
+        channels.admit(search, start_s)
         if channels.tracks and not channels.is_calibrated:
+            time_s = search.time_s
             rows = self._gatherer.unchecked(channels.steerings, time_s, self._rehearsal_rows)
             verdict = judge_drift(rows, self._bank)
+            channels.offset_carrier(verdict.carrier_offset_hz)
             if verdict.mirrored:
                 yield Notice(MIRRORED)
                 self._feed.mirror()
                 results = tuple(replace(r, doppler_hz=-r.doppler_hz) for r in search.results)
                 search = replace(search, results=results)
-                channels.tracks.clear()
-                channels.admit(search.found, time_s)
-            channels.offset_carrier(verdict.carrier_offset_hz)
-            planes = self._feed.view(time_s, self._rehearsal_rows * CODE_PERIOD_S)
+            channels.tracks.clear()
+            channels.admit(search, start_s)
+            planes = self._feed.view(start_s, self._rehearsal_rows * CODE_PERIOD_S)
             channels.calibrate(planes, self._info.bandwidth_hz, search.found)
         yield replace(search, results=search.found) if self._searched else search
         self._searched = True
-        if not alone or any(track.sight for track in channels.tracks.values()):
-            return
+
+    def _rehearse(self, time_s: float) -> None:
+        """Run a trial CPI, so that the first real one is steered as well as the later ones."""
+        channels = self._channels
         for _ in range(3):
             if not channels.tracks:
                 return
-            gathered = self._gatherer.gather(
+            rows = self._gatherer.gather(
                 channels.steerings, time_s, self._rehearsal_rows, keep=True
             )
-            if gathered.n_rows < _FEWEST_ROWS:
+            if rows.n_rows < _FEWEST_ROWS:
                 return
-            if abs(channels.rehearse(gathered.slow_times, time_s)) < _SETTLED_DRIFT_CHIPS:
+            if abs(channels.rehearse(rows.slow_times, time_s)) < _SETTLED_DRIFT_CHIPS:
                 return
 
     def _offset_notice(self) -> Iterator[Notice]:
