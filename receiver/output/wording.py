@@ -7,6 +7,8 @@ from receiver.multipath.records import Status
 from receiver.output.summary import Summary
 from receiver.sources.stream import Gap, GapKind
 
+NOTHING_FOUND = "No satellite was found."
+
 
 @dataclass(frozen=True)
 class Look:
@@ -74,9 +76,9 @@ def headline(summary: Summary) -> str:
     """The run in one sentence."""
     verdicts = summary.satellites
     if not verdicts:
-        return "No satellite was found." if summary.complete else "No satellite was measured."
+        return NOTHING_FOUND if summary.complete else "No satellite was measured."
     n_echoes = sum(verdict.has_echo for verdict in verdicts)
-    return f"{counted(len(verdicts), 'satellite')}, {n_echoes or 'none'} with multipath."
+    return f"{counted(len(verdicts), 'satellite')}, multipath found on {n_echoes or 'none'}."
 
 
 def figure_text(value: float | None, form: str) -> str:

@@ -20,6 +20,7 @@ from receiver.navigation.navigator import Navigator
 from receiver.navigation.records import NavEpoch
 from receiver.output import layout
 from receiver.output.summary import Summary
+from receiver.output.wording import NOTHING_FOUND
 from receiver.output.writer import RunWriter, check_folder, has_foreign_samples, is_measured
 from receiver.pipeline.tracking_events import Notice
 from receiver.sources.opening import open_source
@@ -203,7 +204,7 @@ class _Run:
         """What to try, if nothing was found."""
         if self._has_satellites:
             return ()
-        self._writer.add_warning("No satellite was found.")
+        self._writer.add_warning(NOTHING_FOUND)
         if self._scorecard or not self._source.first:
             return ()
         from receiver.pipeline.diagnosis import hints

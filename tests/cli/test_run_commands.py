@@ -86,7 +86,7 @@ class Live:
 
 def test_a_simulation_prints_its_verdicts_and_its_score(simulated):
     folder, printed = simulated
-    assert "2 satellites, 1 with multipath." in printed
+    assert "2 satellites, multipath found on 1." in printed
     score = json.loads((folder / "summary.json").read_text())["score"]
     assert f"FRFT {score['toa']['rms_m']:.2f} m" in printed
     echoed = score["toa_by_prn"]["8"]

@@ -46,12 +46,12 @@ def page(tmp_path_factory):
 def test_the_verdicts_come_first_and_every_figure_follows(page):
     titles = [
         *("Verdict per satellite", "Spectrum", "Histogram", "Acquisition", "Echo Doppler"),
-        *("FRFT TOA less truth", "Conventional TOA less truth", "Ground track", "Sky"),
-        *("Offsets from the truth", "Prompt I/Q", "FRFT match filter", "Correlation of each path"),
+        *("FRFT TOA minus truth", "Conventional TOA minus truth", "Ground track", "Sky"),
+        *("Error against the truth", "Prompt I/Q", "FRFT match filter", "Correlation of each path"),
     ]
     places = [page.texts.index(title) for title in titles]
     assert places == sorted(places)
-    assert "2 satellites, 1 with multipath." in page.text
+    assert "2 satellites, multipath found on 1." in page.text
     assert "Gap at 0.300 s" in page.text
     assert "Interference notched at 0.2500 MHz" in page.text
     assert page.text.count("(JFSR)") == 1
@@ -80,7 +80,7 @@ def test_one_cpi_of_20_ms_makes_a_report_and_the_same_one_twice(tmp_path):
     synthetic.write_run(tmp_path, n_cpis=1, prns=(8,), cpi_s=0.02, fixes=False)
     first = write_report(tmp_path).read_bytes()
     assert write_report(tmp_path).read_bytes() == first
-    for text in (b"Conventional less FRFT TOA", b"(JFSR)"):
+    for text in (b"Conventional minus FRFT TOA", b"(JFSR)"):
         assert text in first
 
 

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 import pytest
-from receiver.pipeline.tracking_events import Notice
 
 from receiver.baseband.records import Search
 from receiver.config.load import load_config
@@ -15,6 +14,7 @@ from receiver.errors import InputError
 from receiver.multipath.records import Epoch
 from receiver.output.reader import Run
 from receiver.pipeline.run import process_recording, simulate
+from receiver.pipeline.tracking_events import Notice
 from receiver.sources.stream import Gap, GapKind
 from receiver.sources.survey import survey
 from tests.output import synthetic

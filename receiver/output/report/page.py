@@ -81,12 +81,17 @@ def _report_parts(run: Run) -> dict[str, Any]:
         "rows": [_verdict_row(run, verdict, errors) for verdict in summary.satellites],
         "statuses_seen": sorted(set(run.observables["status"].tolist())),
         "has_truth": bool(errors["prn"].size),
+        "warnings": [text for text in summary.warnings if text != wording.NOTHING_FOUND],
         "gaps": [wording.describe_gap(gap) for gap in summary.gaps[:_MOST_LISTED]],
         "tones": [wording.describe_tone(tone) for tone in summary.interference[:_MOST_LISTED]],
         "figures": _figures(run, errors, deviations),
         "cards": [_card(cpi) for cpi in cpis if cpi],
         "deviations": deviations,
-        "solutions": position.SOLUTIONS,
+        "solutions": [
+            (label, colour, *rms_m, position.stated_sigma_m(run, solution))
+            for solution, (label, colour) in position.SOLUTIONS.items()
+            if deviations and (rms_m := deviations.rms_m(solution))
+        ],
         "settings": json.dumps(summary.config, indent=2, ensure_ascii=False),
     }
 

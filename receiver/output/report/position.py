@@ -1,5 +1,6 @@
 """Figures of the fixes and of the sky."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from receiver.gps.geodesy import ecef_to_geodetic, enu_axes
-from receiver.navigation.records import Solution
+from receiver.navigation.records import Solution, Use
 from receiver.output import layout
 from receiver.output.reader import Run
 from receiver.output.report.series import after_pauses, broken_at_pauses
@@ -30,10 +31,10 @@ SOLUTIONS = {Solution.FRFT: ("FRFT", FRFT), Solution.CONVENTIONAL: ("Conventiona
 
 @dataclass(frozen=True)
 class Deviations:
-    """East, north and up of every fix from the best reference there is, which `about` names."""
+    """East, north and up of every fix from the best reference there is."""
 
     rows: Columns
-    about: str
+    is_error: bool
 
     def rms_m(self, solution: Solution) -> tuple[int, float, float] | None:
         """The number of fixes, and their horizontal and 3-D rms."""
@@ -51,7 +52,7 @@ def deviations(run: Run) -> Deviations | None:
     """
     errors = run.per_cpi(layout.POSITION_ERRORS)
     if errors["time_s"].size:
-        return Deviations(errors, "the truth")
+        return Deviations(errors, is_error=True)
     fixes = run.positions
     lead = select(fixes, fixes["solution"] == Solution.FRFT.value)
     time_s = lead["time_s"]
@@ -65,8 +66,14 @@ def deviations(run: Run) -> Deviations | None:
         path_m[rows] = moved_m + np.mean(path_m[rows] - moved_m, axis=0)
     fixes = select(fixes, np.isin(fixes["time_s"], time_s))
     offsets_m = _ecef_m(fixes) - path_m[np.searchsorted(time_s, fixes["time_s"])]
-    about = "the path traced by the measured velocity"
-    return Deviations(fixes | _local(offsets_m, path_m[0]), about)
+    return Deviations(fixes | _local(offsets_m, path_m[0]), is_error=False)
+
+
+def stated_sigma_m(run: Run, solution: Solution) -> float:
+    """The solver's own 3-D standard deviation, as an rms over the fixes."""
+    own = select(run.positions, run.positions["solution"] == solution.value)
+    squares = sum(float(np.nansum(own[f"sigma_{name}"] ** 2)) for name in _AXES)
+    return math.sqrt(squares / max(own["time_s"].size, 1))
 
 
 def track_figure(run: Run) -> Figure | None:
@@ -151,7 +158,9 @@ def _draw_sky(figure: Figure, run: Run, sky: Columns) -> None:
         angle, radius = np.unwrap(np.radians(own["azimuth_deg"])), 90 - own["elevation_deg"]
         axes.plot(angle, radius, color=look.colour, linewidth=2)
         size = 15 if verdict.has_echo else 18
-        axes.plot(angle[-1], radius[-1], marker, color=look.colour, ms=size, clip_on=False)
-        axes.text(angle[-1], radius[-1], str(verdict.prn), color="white", ha="center", va="center")
+        alpha = 1 if np.any(own["use"] == Use.USED.value) else 0.45
+        place = angle[-1], radius[-1]
+        axes.plot(*place, marker, color=look.colour, ms=size, mew=0, alpha=alpha, clip_on=False)
+        axes.text(*place, str(verdict.prn), color="white", ha="center", va="center")
         seen[look.label] = Line2D([], [], marker=marker, color=look.colour, linestyle="", ms=8)
     figure.legend(seen.values(), seen, loc="upper right", handletextpad=0.2)

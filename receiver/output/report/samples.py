@@ -32,10 +32,12 @@ def samples_figure(
     left.set(title="Spectrum", xlabel="Frequency (MHz)", ylabel="Power density (dB over median)")
     left.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
-    edges = np.append(histogram["from_level"], histogram["to_level"][-1])
-    right.stairs(100 * histogram["share_i"], edges, fill=True, color=FRFT, alpha=0.55, label="I")
-    if np.isfinite(histogram["share_q"]).all():
-        right.stairs(100 * histogram["share_q"], edges, color=CONVENTIONAL, lw=1.5, label="Q")
+    middles = (histogram["from_level"] + histogram["to_level"]) / 2
+    width = 0.4 * (histogram["to_level"] - histogram["from_level"])
+    parts = [("I", FRFT), ("Q", CONVENTIONAL)][: 1 + np.isfinite(histogram["share_q"]).any()]
+    for index, (name, colour) in enumerate(parts):
+        places = middles + (index - (len(parts) - 1) / 2) * width
+        right.bar(places, 100 * histogram[f"share_{name.lower()}"], width, color=colour, label=name)
     right.set(title="Histogram", xlabel="Sample value (levels)", ylabel="Share of samples (%)")
     right.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
     return figure

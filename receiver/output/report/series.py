@@ -53,14 +53,16 @@ def echoes_figure(run: Run) -> Figure | None:
         row,
         ("excess_delay_m", "offset_hz", "relative_amplitude"),
         ("Echo delay", "Echo Doppler", "Echo strength"),
-        ("Excess delay (m)", "Doppler less the first path's (Hz)", "Amplitude (LOS = 1)"),
+        ("Excess delay (m)", "Offset from the first path (Hz)", "Amplitude (LOS = 1)"),
         strict=True,
     ):
-        size = 4 if run.summary.n_cpis <= _MOST_MARKERS else 2
+        size = _marker_size(run)
         for prn, style in _styles(run):
             own = of_satellite(echoes, prn)
             dense = echoes["prn"].size > 1000
-            axes.plot(own["time_s"], own[column], ls="", ms=size, mew=0, rasterized=dense, **style)
+            axes.plot(
+                _along(run, own), own[column], ls="", ms=size, mew=0, rasterized=dense, **style
+            )
         axes.axhline(0, color=MUTED, linewidth=0.8)
         axes.set(title=title, ylabel=label)
         _time_axis(axes, run)
@@ -75,7 +77,7 @@ def toa_figure(run: Run) -> Figure:
     figure, (left, right) = _satellite_panels(run, (1, 1))
     _lines(left, run, rows, "apart_m")
     left.axhline(0, color=MUTED, linewidth=0.8)
-    left.set(title="Conventional less FRFT TOA", ylabel="Range difference (m)")
+    left.set(title="Conventional minus FRFT TOA", ylabel="Range difference (m)")
     bars = {"FRFT sigma": ("sigma_m", FRFT), "Difference": ("apart_m", CONVENTIONAL)}
     _rms_bars(right, rows, bars)
     right.set(title="By satellite", ylabel="Range, rms (m)")
@@ -91,7 +93,7 @@ def toa_error_figure(run: Run, errors: Columns) -> Figure:
     ):
         _lines(axes, run, errors, column)
         axes.axhline(0, color=MUTED, linewidth=0.8)
-        axes.set(title=f"{name} TOA less truth", ylabel="Range error (m)")
+        axes.set(title=f"{name} TOA minus truth", ylabel="Range error (m)")
     draw_error_bars(right, errors)
     return figure
 
@@ -120,8 +122,16 @@ def broken_at_pauses(
     return time_s, values, np.flatnonzero(marked).tolist()
 
 
+def _prns(run: Run) -> list[int]:
+    return [verdict.prn for verdict in run.summary.satellites]
+
+
 def _styles(run: Run) -> SatelliteStyles:
-    return SatelliteStyles(verdict.prn for verdict in run.summary.satellites)
+    return SatelliteStyles(_prns(run))
+
+
+def _marker_size(run: Run) -> int:
+    return 7 if run.summary.n_cpis == 1 else 4 if run.summary.n_cpis <= _MOST_MARKERS else 2
 
 
 def _satellite_panels(run: Run, widths: tuple[float, ...]) -> tuple[Figure, list[Axes]]:
@@ -134,12 +144,29 @@ def _satellite_panels(run: Run, widths: tuple[float, ...]) -> tuple[Figure, list
 def _lines(axes: Axes, run: Run, rows: Columns, column: str) -> None:
     for prn, style in _styles(run):
         own = of_satellite(rows, prn)
-        time_s, values, marked = broken_at_pauses(own["time_s"], own[column])
-        axes.plot(time_s, values, markevery=marked, markersize=4, mew=0, linewidth=1.1, **style)
+        time_s, values, marked = broken_at_pauses(_along(run, own), own[column])
+        axes.plot(time_s, values, markevery=marked, ms=_marker_size(run), mew=0, lw=1.1, **style)
     _time_axis(axes, run)
 
 
+def _along(run: Run, rows: Columns) -> NDArray[np.float64]:
+    """Where rows lie on the x axis: by time, or side by side if the run has one CPI only."""
+    if run.summary.n_cpis > 1:
+        return rows["time_s"]
+    return np.searchsorted(_prns(run), rows["prn"]).astype(np.float64)
+
+
+def _prn_axis(axes: Axes, prns: list[int]) -> None:
+    step = 1 + len(prns) // 15
+    axes.set_xticks(range(0, len(prns), step), [str(prn) for prn in prns[::step]])
+    spare = max(3 - len(prns), 0) / 2 + 0.6
+    axes.set(xlabel="PRN", xlim=(-spare, len(prns) - 1 + spare))
+
+
 def _time_axis(axes: Axes, run: Run) -> None:
+    if run.summary.n_cpis == 1:
+        _prn_axis(axes, _prns(run))
+        return
     gaps = run.summary.gaps
     for gap in gaps[:: len(gaps) // _MOST_GAP_LINES + 1]:
         axes.axvline(gap.time_s, color=INK, linestyle=":", linewidth=0.9)
@@ -157,11 +184,8 @@ def _rms_bars(axes: Axes, rows: Columns, bars: dict[str, tuple[str, str]]) -> No
         drawn = axes.bar(places + side, rms_m, 0.4, color=colour, label=label)
         if len(prns) <= 6:
             axes.bar_label(drawn, [f"{v:.{int(v < 10)}f}" for v in rms_m], fontsize=8)
-    step = 1 + len(prns) // 15
-    axes.set_xticks(places[::step], [str(prn) for prn in prns[::step]])
     axes.margins(y=0.12)
-    spare = max(3 - len(prns), 0) / 2 + 0.6
-    axes.set(xlabel="PRN", xlim=(-spare, len(prns) - 1 + spare))
+    _prn_axis(axes, prns)
     axes.grid(False, axis="x")
     tight: dict[str, Any] = {"handlelength": 0.8, "columnspacing": 1, "borderaxespad": 0}
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, **tight)
