@@ -14,7 +14,7 @@ processing:
   prns: 1,6,11,16,21,26
   deep: true
 sweep:
-  trials: 5
+  trials: 3
   settle_s: 1.024
   axes:
     - keys: [simulation.satellites.*.cn0_dbhz]

@@ -14,12 +14,12 @@ simulation:
 processing:
   prns: 1,6,11,16,21,26
 sweep:
-  trials: 4
+  trials: 3
   settle_s: 1.024
   axes:
     - keys: [simulation.satellites.*.echoes.0.delay_chips]
       name: echo_delay_chips
-      values: [0.03, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0, 1.1, 1.25, 1.5]
+      values: [0.03, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0, 1.25, 1.5]
     - keys: [simulation.satellites.*.echoes.0.doppler_hz]
       name: doppler_difference_hz
       values: [0, 3]

@@ -14,7 +14,7 @@ simulation:
 processing:
   prns: 1,6,11,16,21,26
 sweep:
-  trials: 6
+  trials: 4
   score_at_s: 1.536
   axes:
     - keys: [simulation.satellites.*.echoes.0.doppler_rate_hz_s]

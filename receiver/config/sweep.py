@@ -60,6 +60,8 @@ class SweepConfig(Section):
 
     @model_validator(mode="after")
     def _is_runnable(self) -> Self:
+        if len(set(self.methods)) < len(self.methods):
+            raise ValueError("methods names an estimator twice")
         columns = [axis.column for axis in self.axes]
         if len(set(columns)) < len(columns):
             raise ValueError(f"two axes share a name in {columns}; set name on one of them")

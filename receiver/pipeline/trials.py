@@ -13,8 +13,10 @@ from receiver.output.sweep_tables import MISSED, Outcome
 from receiver.simulation.bounds import multipath_bound_m
 from receiver.simulation.scoring import range_error_m
 from receiver.simulation.truth import TrueSignal
+from receiver.sources.stream import SampleBlock, Source
 
 _LOOPS: tuple[Method, ...] = ("narrow", "wide", "double-delta")
+_MOST_HELD_SAMPLES = 1 << 24  # a longer signal is simulated again for each pass
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,23 @@ class Trial:
         return base.model_copy(update={"seed": base.seed + self.index})
 
 
+class _Held:
+    """A source's blocks, kept for several passes."""
+
+    def __init__(self, source: Source) -> None:
+        self.info = source.info
+        self._blocks = list(source.blocks())
+
+    def blocks(self) -> Iterator[SampleBlock]:
+        return iter(self._blocks)
+
+
 def run_trial(trial: Trial) -> list[Outcome]:
     """An outcome for each method, CPI and satellite sent."""
     from receiver.simulation.simulator import Simulator
 
     source = Simulator(trial.simulation)
+    samples = _Held(source) if (source.info.n_samples or 0) <= _MOST_HELD_SAMPLES else source
     processing, methods = trial.config.processing, trial.sweep.methods
 
     @cache
@@ -46,7 +60,7 @@ def run_trial(trial: Trial) -> list[Outcome]:
         from receiver.pipeline.tracking import track
 
         settings = processing.model_copy(update={"baseline": baseline, "threads": 1})
-        events = track(source, settings, max_rate_hz_s=0 if plain_fft else None)
+        events = track(samples, settings, max_rate_hz_s=0 if plain_fft else None)
         return [event for event in events if isinstance(event, Epoch)]
 
     @cache

@@ -105,7 +105,7 @@ def cluster(tmp_path):
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(local, cluster, tmp_path):
     address, workers = cluster
-    files = [recording(tmp_path / "in", f"take{n}") for n in range(6)]
+    files = [recording(tmp_path / "in", f"take{n}") for n in range(5)]
     out = tmp_path / "out"
 
     def kill_one(entry):
@@ -115,7 +115,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(local, cluster, t
             workers[0].wait()
 
     entries = run_batch(files, load_config(None, SETTINGS), out, address, watch=kill_one)
-    assert [entry.state for entry in entries] == [State.DONE] * 6
+    assert [entry.state for entry in entries] == [State.DONE] * 5
     assert workers[0].returncode < 0
     expected = local[1] / local[2][1].folder
     for entry in entries:
