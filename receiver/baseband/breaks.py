@@ -16,6 +16,7 @@ from receiver.gps.constants import CHIP_RATE_HZ
 WINDOW_ROWS = 12
 _EDGE_ROWS = 4
 _STEP_SIGMAS = 7.0
+_OWN_STEP_SIGMAS = 1.5
 _CONTEXT_ROWS = 40
 _KEPT_POWER = 0.2
 _PHASE_SATELLITES = 3
@@ -46,7 +47,8 @@ def find_breaks(taps: Taps, bank: TapBank, first_row: int, end_row: int) -> list
     # Both series are linear in amplitude, so their noise stays the same as signals come and go.
     size = np.abs(prompt) + np.float32(1e-30)
     lean = ((late - early) * prompt.conj()).real / size
-    scores = np.maximum(_step_scores(lean), _step_scores(size))
+    steps = _step_scores(lean), _step_scores(size)
+    scores = np.maximum(*map(_common_scores, steps))
     scores[: max(first_row, _EDGE_ROWS)] = scores[min(end_row, n_rows - _EDGE_ROWS) :] = 0
     found = []
     for _ in range(4):
@@ -54,12 +56,16 @@ def find_breaks(taps: Taps, bank: TapBank, first_row: int, end_row: int) -> list
         if scores[row] < _STEP_SIGMAS:
             break
         scores[max(row - WINDOW_ROWS, 0) : row + WINDOW_ROWS + 1] = 0
-        if suspect := _judged(taps, row):
-            found.append(suspect)
+        strong, kept = _power_kept(taps, row)
+        if strong.any():
+            # Lost samples move every peak and keep its power, or move it out of the bank.
+            moved = max(abs(np.median(step[strong, row])) for step in steps) > _OWN_STEP_SIGMAS
+            if moved:
+                found.append(Break(row, certain=kept))
     row = _phase_jump(prompt, size**2)
-    if first_row <= row < end_row and all(abs(row - b.row) > WINDOW_ROWS for b in found):
-        suspect = _judged(taps, row, moved=False)
-        found += [suspect] if suspect and suspect.certain else []
+    is_new = first_row <= row < end_row and all(abs(row - b.row) > WINDOW_ROWS for b in found)
+    if is_new and _power_kept(taps, row)[1]:
+        found.append(Break(row, certain=True))
     return sorted(found, key=lambda b: b.row)
 
 
@@ -71,7 +77,7 @@ def _spread(series: Series) -> Series:
 
 
 def _step_scores(series: Series) -> Series:
-    """By row, how far the satellites' common step stands out."""
+    """By satellite and row, the step in standard deviations."""
     n = series.shape[1]
     total = np.zeros((len(series), n + 1), np.float32)
     np.cumsum(series - series.mean(axis=1, keepdims=True), axis=1, out=total[:, 1:])
@@ -79,34 +85,33 @@ def _step_scores(series: Series) -> Series:
     width = np.maximum(np.minimum(np.minimum(rows, n - rows), WINDOW_ROWS), 1)
     steps = total[:, rows + width] - 2 * total[:, :-1] + total[:, np.maximum(rows - width, 0)]
     steps /= np.sqrt(width, dtype=np.float32)
-    scores = steps / np.maximum(_spread(steps), _spread(series[:, 1:] - series[:, :-1]))
-    if len(series) > 2:  # one satellite alone, however sure, is no common step
-        limit = 2 * np.sort(np.abs(scores), axis=0)[len(series) // 2]
+    return steps / np.maximum(_spread(steps), _spread(series[:, 1:] - series[:, :-1]))
+
+
+def _common_scores(scores: Series) -> Series:
+    """By row, how far the satellites' common step stands out."""
+    if len(scores) > 1:  # a minority, however sure, makes no common step
+        limit = 2 * np.sort(np.abs(scores), axis=0)[(len(scores) - 1) // 2]
         scores = np.clip(scores, -limit, limit)
     common = scores.sum(axis=0)
     # A ramp scores the same a window earlier and later; a step does not.
     beside = np.pad(common, WINDOW_ROWS, "edge")
     ramp = (beside[: -2 * WINDOW_ROWS] + beside[2 * WINDOW_ROWS :]) / 2
     common_step = np.minimum(np.abs(common), 1.5 * np.abs(common - ramp))
-    return np.asarray(common_step / np.maximum(_spread(common), np.sqrt(len(series))))
+    return np.asarray(common_step / np.maximum(_spread(common), np.sqrt(len(scores))))
 
 
-def _judged(taps: Taps, row: int, moved: bool = True) -> Break | None:
-    """Lost samples move each peak and keep its power, or move it out of the bank altogether."""
+def _power_kept(taps: Taps, row: int) -> tuple[NDArray[np.bool_], bool]:
+    """Which satellites are plain before `row`, and whether their power in the bank stays."""
     sides = taps[:, max(row - _CONTEXT_ROWS, 0) : row - 1], taps[:, row + 1 : row + _CONTEXT_ROWS]
     before, after = (np.mean(np.abs(side) ** 2, axis=1) for side in sides)
     floor = np.minimum(np.median(before, axis=1), np.median(after, axis=1))[:, None]
-    before, after = before - floor, after - floor
-    strong = before.max(axis=1) > floor[:, 0]
+    strong = before.max(axis=1) > 3 * floor[:, 0]
     if not strong.any():
-        return None
-    before, after = before[strong], after[strong]
-    kept = after.sum(axis=1) / np.maximum(before.sum(axis=1), 1e-30)
+        return strong, False
+    kept = (after - floor)[strong].sum(axis=1) / (before - floor)[strong].sum(axis=1)
     tolerance = _KEPT_POWER if strong.sum() > 2 else _KEPT_POWER / 2
-    if np.median(np.abs(kept - 1)) < tolerance:
-        change = np.abs(after - before).sum(axis=1) / np.abs(before).sum(axis=1)
-        return Break(row, certain=not moved or strong.sum() > 2 or bool(change.min() > 0.2))
-    return Break(row, certain=False)
+    return strong, bool(np.median(np.abs(kept - 1)) < tolerance)
 
 
 def _phase_jump(prompt: Taps, power: Series) -> int:

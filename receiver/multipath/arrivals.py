@@ -13,6 +13,9 @@ from receiver.multipath.unmixing import Unmixing
 _SAME_DELAY_SIGMAS = 3.5
 _SAME_DELAY_CHIPS = 1.0 / CHIP_M
 _FAINTEST_FIRST_PATH = 0.15  # below this, an early path is likelier to be cross-correlation
+_LEAK_IN_SLOPE = 0.01
+_FIRM_ENERGY = 60.0
+_EXPECTED_CHIPS = 2.0 / CHIP_M  # from the replica, which is steered onto the last LOS
 _SHARP_WIDENING = 8.0
 
 
@@ -53,7 +56,7 @@ def arrivals(
         (_arrival(satellite, p, slow, instants_s, float(sizes[p])) for p in kept),
         key=lambda arrival: arrival.delays_chips[1],
     )
-    while found and found[0].amplitude < _FAINTEST_FIRST_PATH * sizes[kept[0]]:
+    while len(found) > 1 and _is_unlikely_first(found[0], found, n_rows):
         del found[0]
     if len(found) > 1:  # where delay cannot decide, the LOS is the stronger
         a, b = found[:2]
@@ -61,6 +64,15 @@ def arrivals(
         if gap_chips < model.sigma_between(a.index, b.index) and b.amplitude > 1.3 * a.amplitude:
             found[:2] = b, a
     return found
+
+
+def _is_unlikely_first(first: Arrival, found: list[Arrival], n_rows: int) -> bool:
+    """A false early path would be taken for the LOS, so one that was not expected must be firm."""
+    strongest = max(arrival.amplitude for arrival in found)
+    expected = abs(first.delays_chips[0]) < 4 * first.sigma_chips + _EXPECTED_CHIPS
+    if expected or first.amplitude == strongest:
+        return False
+    return first.amplitude < _FAINTEST_FIRST_PATH * strongest or first.snr * n_rows < _FIRM_ENERGY
 
 
 def _is_ghost(satellite: Unmixing, p: int, stronger: int, sizes: np.ndarray) -> bool:
@@ -92,6 +104,8 @@ def _arrival(
     mean_cycles = float(np.mean(paths.cycles(p, rows_u) + clock_cycles[first:end]))
     delay_chips = float(paths.values[p, DELAY])
     noise = local_noise(model, p)
+    if model.energies[p] < (leak := satellite.crosstalk.most_energy(model.frequencies_hz[p])) * 4:
+        noise += _LEAK_IN_SLOPE * leak  # so weak a path may be read with the other's bits
     sigma_chips = model.sigma(p) * float(np.sqrt(noise))
     lone_chips = np.sqrt(noise / 2 / model.energies[p]) / model.scene.template.sharpness
     resolved = bool(sigma_chips < _SHARP_WIDENING * lone_chips)

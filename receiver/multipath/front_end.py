@@ -40,6 +40,15 @@ def measure_front_end(
     edge_hz = min(band.half_width_hz, (bandwidth_hz or np.inf) / 2)
     inner = np.abs(frequency_hz) < 0.8 * min(edge_hz, 2 * CHIP_RATE_HZ)
     lobe = np.sinc(frequency_hz / CHIP_RATE_HZ) ** 2
+    nulls = np.abs(np.abs(frequency_hz) - CHIP_RATE_HZ) < 4 * _RESOLUTION_HZ
+    if (
+        total_cn0_hz > 0.6 * CHIP_RATE_HZ
+        and density[nulls].mean() < 0.06 * density[lobe > 0.9].mean()
+    ):
+        # A simulator's output without noise: there is nothing to read the filter from.
+        flat = np.ones(frequency_hz.size)
+        stated = bool(bandwidth_hz)
+        return FrontEnd(frequency_hz, flat, flat * (np.abs(frequency_hz) <= edge_hz), False, stated)
     satellites = 1 + _lobe_height(density[inner], lobe[inner], scatter, total_cn0_hz) * lobe
     thermal = density / satellites
     centre = np.abs(frequency_hz) < min(0.8 * edge_hz, 0.8 * CHIP_RATE_HZ)

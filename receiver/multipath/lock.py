@@ -15,6 +15,7 @@ from receiver.multipath.template import Template
 _WEAK_SNR = 0.5  # per row: 27 dB-Hz
 _NEAR_HZ_S = 5.0
 _NEAR_HZ = 6.0
+_NEAR_CHIPS = 0.2
 _ONE_CHIRP_SHARE = 0.94
 _SURE_PLACE = 25.0
 _FALSE_LOCK = 1e-5
@@ -45,7 +46,8 @@ NO_TIMING = BitTiming(np.zeros(PERIODS_PER_BIT))
 class Lock:
     """Bits that start at rows `starts`, and the strongest chirp once they are removed.
 
-    `edge_ratios` (see `bits`) is zero where the bits came from that chirp alone.
+    `edge_ratios` (see `bits`) is zero where the bits came from that chirp alone. The path lies
+    within `reach_chips` of the replica.
     """
 
     timing: BitTiming
@@ -55,6 +57,7 @@ class Lock:
     frequency_hz: float
     rate_hz_s: float
     power: float
+    reach_chips: float = np.inf
 
 
 def lock(
@@ -71,9 +74,11 @@ def lock(
     snr = max(float(snrs[best]), 0.05)
     if snr < _WEAK_SNR and timing.sure and n_rows >= 8 * PERIODS_PER_BIT:
         starts = bit_starts(first_period, timing.edge, n_rows)
-        guess = _near_replica(series[best], starts, settings)
-        if held := _by_one_chirp(series, best, guess, timing, starts, cells=400):
-            return held
+        steered = int(np.abs(delays_chips).argmin())  # elsewhere, crosstalk is as strong
+        guess = _near_replica(series[steered], starts, settings)
+        held = _by_one_chirp(series, steered, guess, timing, starts, cells=400)
+        if held and (held.power > 0.5 * snr or not plain or snr < _WEAK_SNR / 2):
+            return replace(held, reach_chips=_NEAR_CHIPS)
     guess = _from_squares(series[best], snr, settings)
     flat = series[best] * chirp(n_rows, -guess[0], -guess[1])
     if not timing.sure:

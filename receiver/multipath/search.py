@@ -92,12 +92,18 @@ def chirp_near(series: Complexes, centre_hz: float, settings: Settings, step: in
     return ChirpPeak(frequency_hz, peak.rate_hz_s, peak.energy)
 
 
-def path_on(scene: Scene, rows: Complexes, frequency_hz: float, rate_hz_s: float) -> Floats:
+def path_on(
+    scene: Scene,
+    rows: Complexes,
+    frequency_hz: float,
+    rate_hz_s: float,
+    reach_chips: float = np.inf,
+) -> Floats:
     """The values of the path with this chirp that best explains `rows`."""
     profile = rows @ chirp(scene.n_rows, -frequency_hz, -rate_hz_s)
     delays_chips, unit = scene.template.reachable
     response = unit @ profile
-    best = int(np.abs(response).argmax())
+    best = int((np.abs(response) * (np.abs(delays_chips) <= reach_chips)).argmax())
     amplitude = complex(response[best]) / scene.n_rows
     return path_values(amplitude, delays_chips[best], frequency_hz, rate_hz_s, scene.n_rows)
 

@@ -19,7 +19,7 @@ _DECAY_CHIPS = 0.6
 _SPREADS = (0.01, 0.05, 0.3)
 _PASSES = 4
 # The template's rms error as a share of its norm, by what it rests on.
-_STATED_ERROR = 0.01
+_STATED_ERROR = 0.005
 _CHECKED_ERROR = 0.03
 _UNCHECKED_ERROR = 0.09
 

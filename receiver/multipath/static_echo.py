@@ -9,6 +9,8 @@ from receiver.multipath.model import NO_PATHS, Model, Paths, Scene, path_values
 from receiver.multipath.template import Template
 
 _GAIN = 11.0  # log-likelihood; noise passes it about once in a thousand profiles
+_SUSPECT_SHARE = 0.55
+_CLOSE = 1.2  # a delay over the width of the peak; the reach of `_posterior`
 _UNEXPLAINED_SHARE = 0.2
 _EXACT_SHARE = 0.02
 _RESOLVED_WIDENING = 8.0  # beyond this loss of precision, a second path costs more than it gains
@@ -42,13 +44,21 @@ def examine(
     """
     energy = float(np.vdot(profile, profile).real)
     needed = _GAIN + shape_error**2 * energy
-    if _misfit(profile, template, delay_chips) < 0.6 * needed:
+    if _misfit(profile, template, delay_chips) < 0.8 * _SUSPECT_SHARE * needed:
         return None
     scene = Scene(np.ascontiguousarray(profile[:, None], np.complex64), template, energy)
     one = scene.fit(_paths(template, profile, [delay_chips]))
     best = scene.fit(best_pair(profile, template))
+    lone_chips = float(one.paths.values[0, DELAY])
     if best.score - one.score < needed:
-        return None
+        close = np.ptp(best.paths.values[:, DELAY]) * template.sharpness < _CLOSE
+        if best.score - one.score < _SUSPECT_SHARE * needed or not close:
+            return None
+        # Too little evidence to move the TOA on, but enough to doubt it.
+        doubt = _posterior(profile, template, lone_chips, shape_error)
+        return Unresolved(
+            lone_chips, float(np.hypot(doubt.sigma_chips, doubt.delay_chips - lone_chips))
+        )
     noise = profile.size + 3 * np.sqrt(profile.size)
     while len(best.paths) < 4 and energy - best.score > noise + needed:
         more = scene.fit(_with_another(best, profile))
@@ -69,8 +79,7 @@ def examine(
     sharp = best.sigma(first) < _RESOLVED_WIDENING * one.sigma(0)
     if explained and distinct and sharp and np.sort(sizes)[-2] > _WEAKEST_ECHO * sizes.max():
         return Resolved(best.paths, left < _EXACT_SHARE * (best.score - one.score))
-    lone_chips = float(one.paths.values[0, DELAY])
-    if not explained or np.ptp(delays) * template.sharpness > 1.2:
+    if not explained or np.ptp(delays) * template.sharpness > _CLOSE:
         doubt_chips = min(abs(delays[first] - lone_chips), np.sqrt(1 - one.score / energy))
         return Unresolved(lone_chips, float(np.hypot(one.sigma(0), doubt_chips)))
     return _posterior(profile, template, lone_chips, shape_error)

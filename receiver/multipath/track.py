@@ -88,7 +88,7 @@ def advanced(
     start_s, end_s = span_s
     time_s, steering = (start_s + end_s) / 2, track.steering
     found = arrivals(satellite, slow, (start_s, time_s, end_s)) if satellite else []
-    if satellite is None or not found or _is_crosstalk(satellite, known=track.sight is not None):
+    if satellite is None or not found or _is_crosstalk(satellite, found[0], track.sight):
         return coasted(track, start_s, end_s), None
     first = found[0]
     sight = follow(track.sight, found, end_s - start_s)
@@ -147,12 +147,16 @@ def advanced(
     ), measured
 
 
-def _is_crosstalk(satellite: Unmixing, known: bool) -> bool:
-    """Whether even the strongest path may be another satellite. A known one gets the benefit."""
+def _is_crosstalk(satellite: Unmixing, first: Arrival, sight: Sight | None) -> bool:
+    """Whether even the strongest path may be another satellite, and is not where it was due."""
     model = satellite.model
     strongest = int(model.energies.argmax())
     most = satellite.crosstalk.most_energy(model.frequencies_hz[strongest])
-    return bool(model.energies[strongest] < most * (0.3 if known else 1.0))
+    if sight is None:
+        return bool(model.energies[strongest] < most)
+    jump_chips = abs(first.delays_chips[0] - sight.delays_chips[0])
+    due = jump_chips < 4 * np.hypot(first.sigma_chips, sight.sigmas_chips[0])
+    return bool(model.energies[strongest] < most * (0.1 if due else 2.0))
 
 
 def _sampling_error_chips(samples_per_chip: float, doppler_hz: float, duration_s: float) -> float:

@@ -50,7 +50,7 @@ class Unmixing:
         scene = Scene(
             self._cleaned(), template, found.power, drift_chips, settings.max_rate_hz_s > 0
         )
-        first = path_on(scene, scene.rows, found.frequency_hz, found.rate_hz_s)
+        first = path_on(scene, scene.rows, found.frequency_hz, found.rate_hz_s, found.reach_chips)
         self.model = scene.fit(NO_PATHS.added(first, self._whole))
         self._reread_bits()
 
@@ -82,14 +82,16 @@ class Unmixing:
             np.repeat(self.signs * 4 / residual.noise, self.lengths) * residual.match.real
         )
 
-    def _reread_bits(self) -> None:
-        for _ in range(3):
+    def _reread_bits(self) -> bool:
+        """Flip the bits that the model disagrees with; say whether there were any."""
+        for attempt in range(3):
             agreement = np.add.reduceat(self.model.residual.match.real, self.lock.starts)
             wrong = wrong_bits(agreement, self._sure)
             if not wrong.any():
-                return
+                return attempt > 0
             self.signs[wrong] *= -1
             self._refit()
+        return True
 
     def _least_energy(self) -> float:
         return self._floor**2 * float(self.model.energies.max())
@@ -129,6 +131,7 @@ class Unmixing:
 
     def _may_be_crosstalk(self, model: Model, index: int) -> bool:
         most = self.crosstalk.most_energy(model.frequencies_hz[index])
+        most = max(most, (np.sqrt(self._threshold) + 0.6 * np.sqrt(most)) ** 2)  # noise helps it
         return bool(model.energies[index] < min(most, 0.5 * model.energies.max()))
 
     def _splits_near(self, values: Floats) -> list[Paths]:
@@ -199,13 +202,47 @@ class Unmixing:
         ripple = clock.ripple(model.residual)
         return bool(np.mean(ripple**2) > 1.15 + 3 * np.sqrt(2 / ripple.size))
 
+    def _rival(self) -> "Unmixing":
+        rival = copy(self)
+        rival.signs = self.signs.copy()
+        return rival
+
+    def _yield_to(self, rival: "Unmixing") -> None:
+        if rival._merit() > self._merit():
+            self.model, self.signs, self.own = rival.model, rival.signs, rival.own
+
+    def _extrapolate_bits(self) -> None:
+        """Fit the longest run of sure bits alone, and read the others against that.
+
+        Bits misread in a null bend the fit towards themselves, and would never be put right.
+        """
+        model = self.model
+        if len(model.paths) < 2 or self._sure.all() or _has_window(model):
+            return
+        cuts = np.concatenate([[0], self.lock.starts[1:][~self._sure], self._whole[1:]])
+        longest = int(np.diff(cuts).argmax())
+        core = cuts[longest : longest + 2]
+        if core[1] - core[0] < 0.3 * model.scene.n_rows:
+            return
+        rival = self._rival()
+        windows = np.tile(core, (len(model.paths), 1))
+        rival.model = model.scene.fit(replace(model.paths.straight(), windows=windows))
+        rival.prune()
+        whole = np.tile(self._whole, (len(rival.model.paths), 1))
+        rival.model = replace(rival.model, paths=replace(rival.model.paths, windows=whole))
+        if rival._reread_bits():
+            rival.complete()
+            rival.prune()
+            self._yield_to(rival)
+
     def _polish(self) -> None:
         """Prune, start a strained group of paths afresh, and let the model overrule any bit."""
         self.prune()
+        self._extrapolate_bits()
         group = untangling.tangle(self.model) if len(self.model.paths) > 1 else []
         if group and self._is_strained():
-            rival = copy(self)
-            rival.signs, rival.own = self.signs.copy(), np.zeros(self.own.size)
+            rival = self._rival()
+            rival.own = np.zeros(self.own.size)
             if self.own.any():
                 rival._refit()
             if start := untangling.untangled(rival.model, group, self._settings.max_paths):
@@ -215,8 +252,7 @@ class Unmixing:
                 rival.prune()
                 rival.complete()
                 rival.prune()
-                if rival._merit() > self._merit():
-                    self.model, self.signs, self.own = rival.model, rival.signs, rival.own
+                self._yield_to(rival)
         self._sure[:] = False
         self._reread_bits()
 
@@ -227,16 +263,16 @@ class Unmixing:
         """
         self._polish()
         ratios = np.abs(self.lock.edge_ratios)
-        if not ratios.any() or not self._is_strained():
+        if not ratios.any() or not (self._is_strained() or len(self.model.paths) > 2):
             return self
-        best = self
+        best, doubt = self, SURE_EDGE * (3 if self._is_strained() else 0.7)
         read = replace(self.lock, signs=self.signs)
-        edges = [e for e in np.argsort(ratios)[:_OTHER_READINGS] if ratios[e] < 3 * SURE_EDGE]
+        edges = [e for e in np.argsort(ratios)[:_OTHER_READINGS] if ratios[e] < doubt]
         for edge in edges:
             other = self._restarted(flipped_after(read, int(edge)))
             if other._merit() > best._merit():
                 best = other
-            if not best._is_strained():
+            if not best._is_strained() and len(best.model.paths) <= 2:
                 break
         return best
 
