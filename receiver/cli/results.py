@@ -90,6 +90,8 @@ def _print_score(score: dict[str, Any]) -> None:
             f"conventional {figure_text(toa['conventional_rms_m'], '.2f')} m. "
             f"Path count right in {toa['path_count_right']:.0%} of {counted(toa['rows'], 'row')}."
         )
+    if blocked := toa["rows_without_los"]:
+        print(f"These errors leave out {counted(blocked, 'row')} in which the LOS was blocked.")
     for solution, errors in score["position"].items():
         print(
             f"Position error, {solution}, rms: {errors['horizontal_rms_m']:.2f} m horizontal, "

@@ -179,7 +179,8 @@ class _Run:
         self._writer.add_epoch(epoch)
         solved = self._navigator.push(epoch)
         self._store_navigation(solved)
-        for event in (epoch, *solved):
+        self._watch(epoch)
+        for event in solved:
             self._watch(event)
 
     def _store_navigation(self, epochs: list[NavEpoch]) -> None:

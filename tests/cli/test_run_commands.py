@@ -60,7 +60,13 @@ class Live:
         self.content, self.sent = samples.read_bytes(), 0
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         command = [*COMMAND, "process", "-", "--out", folder, *FLAGS]
-        self.child = subprocess.Popen(command, env=os.environ | {"PYTHONUNBUFFERED": ""}, **pipes)
+        self.child = subprocess.Popen(
+            command,
+            env=os.environ | {"PYTHONUNBUFFERED": ""},
+            # A shell makes its background jobs, and so their children, ignore Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            **pipes,
+        )
 
     def send_until(self, time_s):
         end = 2 * round(time_s * RATE_HZ)

@@ -105,6 +105,19 @@ def test_scatter_leaves_out_the_motion(tmp_path):
         assert found.rms_m(solution) == pytest.approx(expected, rel=0.1)
 
 
+def test_the_path_starts_anew_where_the_samples_break(tmp_path):
+    writer = synthetic.start_run(tmp_path)
+    for index in range(40):  # the same 20 CPIs twice, so the antenna jumps back in between
+        replayed = synthetic.epoch(index % 20, prns=())
+        time_s = (index + 0.5) * replayed.cpi_s
+        solved = synthetic.nav_epoch(replayed)
+        fixes = tuple(dataclasses.replace(fix, time_s=time_s) for fix in solved.fixes)
+        writer.add_epoch(dataclasses.replace(replayed, time_s=time_s, segment=index // 20))
+        writer.add_navigation(dataclasses.replace(solved, time_s=time_s, fixes=fixes))
+    writer.finish()
+    assert deviations(Run(tmp_path)).rms_m(Solution.FRFT)[2] < 1.2
+
+
 def test_a_line_breaks_where_a_satellite_was_lost_and_a_lone_point_shows():
     time_s = np.r_[0:50, 60, 70:100].astype(float)
     _, values, marked = broken_at_pauses(time_s, time_s)

@@ -81,6 +81,7 @@ def _report_parts(run: Run) -> dict[str, Any]:
         "rows": [_verdict_row(run, verdict, errors) for verdict in summary.satellites],
         "statuses_seen": sorted(set(run.observables["status"].tolist())),
         "has_truth": bool(errors["prn"].size),
+        "n_blocked": int(np.sum(errors["los_present"] == 0)),
         "warnings": [text for text in summary.warnings if text != wording.NOTHING_FOUND],
         "gaps": [wording.describe_gap(gap) for gap in summary.gaps[:_MOST_LISTED]],
         "tones": [wording.describe_tone(tone) for tone in summary.interference[:_MOST_LISTED]],

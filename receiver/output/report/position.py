@@ -60,8 +60,10 @@ def deviations(run: Run) -> Deviations | None:
     if time_s.size < 3 or not np.isfinite(velocity_m_s).all():
         return None
     # Each unbroken stretch of fixes gets a path of its own.
+    breaks_s = run.epochs["time_s"][1:][np.diff(run.epochs["segment"]) != 0]
+    starts = np.union1d(after_pauses(time_s), np.searchsorted(time_s, breaks_s))
     path_m = _ecef_m(lead)
-    for rows in np.split(np.arange(time_s.size), after_pauses(time_s)):
+    for rows in filter(len, np.split(np.arange(time_s.size), starts)):
         moved_m = _travel_m(time_s[rows], velocity_m_s[rows])
         path_m[rows] = moved_m + np.mean(path_m[rows] - moved_m, axis=0)
     fixes = select(fixes, np.isin(fixes["time_s"], time_s))
