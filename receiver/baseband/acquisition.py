@@ -53,7 +53,7 @@ def acquire(
         results = _deepened(rows, results, replace(grid, coherent_periods=8))
     wanted = tuple(results[prn] for prn in prns)
     outside = [r for r in _found(wanted) if abs(r.doppler_hz - centre_hz) > span_hz]
-    warnings = ()
+    warnings: tuple[str, ...] = ()
     if outside:
         mean_hz = sum(r.doppler_hz for r in _found(wanted)) / len(_found(wanted))
         warnings = (

@@ -85,7 +85,7 @@ def _step_scores(series: Series) -> Series:
     width = np.maximum(np.minimum(np.minimum(rows, n - rows), WINDOW_ROWS), 1)
     steps = total[:, rows + width] - 2 * total[:, :-1] + total[:, np.maximum(rows - width, 0)]
     steps /= np.sqrt(width, dtype=np.float32)
-    return steps / np.maximum(_spread(steps), _spread(series[:, 1:] - series[:, :-1]))
+    return np.asarray(steps / np.maximum(_spread(steps), _spread(series[:, 1:] - series[:, :-1])))
 
 
 def _common_scores(scores: Series) -> Series:

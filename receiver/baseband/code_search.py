@@ -23,7 +23,7 @@ _BIN_HZ = 1 / CODE_PERIOD_S
 _MAIN_LOBE_SHARE = 0.903
 _PEAK_CELLS = np.arange(-2, 3)
 _SPREAD_MARGIN = 1.15  # the scatter of a row's measured variance
-_LOOKS_PER_BATCH = 16  # keeps a batch of FFTs in cache
+_FFTS_PER_BATCH = 30  # stays in cache
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,8 @@ def search(rows: Periods, prns: Sequence[int], grid: Grid) -> list[Acquisition]:
     peaks, spreads = np.zeros((2, len(prns), cells.size))
     offsets = np.zeros(peaks.shape, np.int64)
     each_prn = np.arange(len(prns))
+    false_alarm = grid.false_alarm / cells.size / POINTS
+    plain_threshold = energy_threshold(looks, false_alarm) / looks
     for fraction in range(per_bin):
         folded = wiped(rows[: looks * coherent], fraction * _BIN_HZ / per_bin)
         spectra = fft(folded.reshape(looks, coherent, POINTS).sum(axis=1))
@@ -58,18 +60,20 @@ def search(rows: Periods, prns: Sequence[int], grid: Grid) -> list[Acquisition]:
             if abs(dopplers_hz[i]) / L1_HZ * rows.size > 0.5:
                 shifted *= _code_drift(dopplers_hz[i], look_time_s)
             power = _summed_power(shifted, codes)
-            power /= np.maximum(power.mean(axis=1, keepdims=True), 1e-30)
             offsets[:, i] = power.argmax(axis=1)
-            peaks[:, i] = power[each_prn, offsets[:, i]]
-            power[each_prn[:, None], (offsets[:, i, None] + _PEAK_CELLS) % POINTS] = 1
-            spreads[:, i] = np.einsum("ij,ij->i", power, power) / POINTS - 1
+            means = np.maximum(power @ np.full(POINTS, 1 / POINTS, np.float32), 1e-30)
+            peaks[:, i] = power[each_prn, offsets[:, i]] / means
+            for j in np.flatnonzero(peaks[:, i] > plain_threshold).tolist():
+                rest = power[j] / means[j]
+                rest[(offsets[j, i] + _PEAK_CELLS) % POINTS] = 1
+                spreads[j, i] = rest @ rest / POINTS - 1
     # Spurs and other satellites do not average out as noise does: their rows spread more widely,
     # and are held to the threshold of fewer looks.
     effective = np.clip(np.rint(_SPREAD_MARGIN / np.maximum(spreads, 1e-6)), 1, looks).astype(int)
     effective = np.where(effective < looks, np.maximum(effective * 3 // 4, 1), looks)
     thresholds = np.zeros(looks + 1)
     for count in np.unique(effective).tolist():
-        thresholds[count] = energy_threshold(count, grid.false_alarm / cells.size / POINTS) / count
+        thresholds[count] = energy_threshold(count, false_alarm) / count
     metrics = peaks / thresholds[effective]
     results = []
     for j, prn in enumerate(prns):
@@ -94,13 +98,15 @@ def _code_drift(doppler_hz: float, time_s: np.ndarray) -> Periods:
 def _summed_power(spectra: Periods, codes: Periods) -> np.ndarray:
     """|correlation|² by code and delay, summed over the looks."""
     power = np.zeros((len(codes), 2 * POINTS), np.float32)
-    for first in range(0, len(spectra), _LOOKS_PER_BATCH):
-        batch = spectra[first : first + _LOOKS_PER_BATCH]
-        inverse = plan(batch.shape, inverse=True)
-        for total, code in zip(power, codes, strict=True):
-            np.multiply(batch, code, out=inverse.source)
+    for first in range(0, len(spectra), _FFTS_PER_BATCH):
+        looks = spectra[first : first + _FFTS_PER_BATCH]
+        together = _FFTS_PER_BATCH // len(looks)
+        for code in range(0, len(codes), together):
+            some = codes[code : code + together, None, :]
+            inverse = plan((len(some), *looks.shape), inverse=True)
+            np.multiply(looks, some, out=inverse.source)
             parts = inverse.run().view(np.float32)
-            total += np.einsum("ij,ij->j", parts, parts)
+            power[code : code + together] += np.einsum("cij,cij->cj", parts, parts)
     return power[:, 0::2] + power[:, 1::2]
 
 

@@ -55,8 +55,8 @@ def _split(pairs: Planes, scale: float, out: Planes, at: int) -> None:
         for j in range(part.size // 2):
             sum_i += part[2 * j]
             sum_q += part[2 * j + 1]
-        mean_i += sum_i / n
-        mean_q += sum_q / n
+        mean_i += float(sum_i) / n
+        mean_q += float(sum_q) / n
     out_i, out_q = out[0, at : at + n], out[1, at : at + n]
     centre_i, centre_q, gain = np.float32(mean_i), np.float32(mean_q), np.float32(scale)
     for j in range(n):

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from receiver.baseband import integer_kernel
 from receiver.baseband.conditioning import Planes
-from receiver.baseband.float_kernel import correlate_rows
-from receiver.baseband.replica import TapBank
+from receiver.baseband.float_kernel import carrier_factors, correlate_rows
+from receiver.baseband.replica import OVERREAD_SAMPLES, TapBank
 from receiver.baseband.steering import Steering
 from receiver.dsp.chirps import phasor
 from receiver.gps.constants import CODE_PERIOD_S
@@ -80,8 +80,9 @@ class Accumulator:
         """Correlate up to `end_row`. Column 0 of `planes` is sample `first_sample`."""
         if end_row > self.n_done:
             starts = self._starts - first_sample
-            if starts[:, self.n_done].min() < 0:
-                raise IndexError("the samples of this row have been released")
+            last = self.row_ends[end_row - 1] - first_sample + OVERREAD_SAMPLES
+            if starts[:, self.n_done].min() < 0 or last > planes.shape[1]:
+                raise IndexError("these rows reach outside the samples")  # the kernels do not check
             (self._add_fixed if fixed else self._add_float)(planes, starts, end_row, spread)
             self.n_done = end_row
 
@@ -96,14 +97,11 @@ class Accumulator:
         bank = self._bank
         prns = np.array([s.prn for s in self._steerings])
         sums = self.taps.view(np.float32)
-        offsets = np.arange(bank.row_samples) - (bank.row_samples - 1) / 2
         sweep_hz = max(abs(s.rate_hz_s) for s in self._steerings) * CODE_PERIOD_S
         n_spans = int(sweep_hz * (end_row - self.n_done) / (2 * _STEADY_HZ)) + 1
         for first, end in pairwise(np.linspace(self.n_done, end_row, n_spans + 1).astype(int)):
-            carrier = phasor(-np.outer(self._steps[:, (first + end) // 2], offsets))
-            carrier /= np.float32(bank.row_samples)
-            carriers = np.stack([carrier.real, carrier.imag], axis=1)
-            shared = planes, bank.table, prns, starts, self._fractions, carriers
+            carriers = carrier_factors(self._steps[:, (first + end) // 2], bank.row_samples)
+            shared = planes, bank.table, prns, starts, self._fractions, *carriers, bank.row_samples
             edges = [*range(first, end, _ROWS_PER_TASK), int(end)]
             tasks = [(*shared, low, high, sums) for low, high in pairwise(edges)]
             list(spread(lambda task: correlate_rows(*task), tasks))

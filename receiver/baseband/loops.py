@@ -69,7 +69,9 @@ class Loops:
         gain = np.interp(per_chip * CHIP_RATE_HZ, frequency_hz, response)
         gain = (gain + np.interp(-per_chip * CHIP_RATE_HZ, frequency_hz, response)) / 2
         # In frequency, early minus late is a sum of sines that multiplies the prompt.
-        sines = sum(w * 2 * np.sin(np.pi * per_chip * d) for d, w in PAIRS[discriminator])
+        sines = np.sum(
+            [2 * w * np.sin(np.pi * per_chip * d) for d, w in PAIRS[discriminator]], axis=0
+        )
         slope = np.sum(spectrum * gain * sines * 2 * np.pi * per_chip) / np.sum(spectrum * gain)
         sines = sines / slope
         noise = spectrum * np.maximum(gain**2, 0.01)

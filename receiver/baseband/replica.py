@@ -16,7 +16,7 @@ from receiver.gps.codes import code_harmonics
 from receiver.gps.constants import CHIP_RATE_HZ, CODE_PERIOD_S, PRNS
 
 TILE_TAPS = 7  # I and Q of this many taps fill the vector registers
-ROW_ALIGN = 16
+OVERREAD_SAMPLES = 16  # the last vector of a row reaches this far past it
 _REACH_CHIPS = 2.5  # either way, since acquisition may land on an echo
 _PHASES_PER_CHIP = 64
 _TAPER_SHARE = 0.03
@@ -34,7 +34,7 @@ class TapBank:
         self.delays_chips = (np.arange(self.n_taps) - self.lead) * self.spacing_chips
         self.row_samples = round(band.rate_hz * CODE_PERIOD_S)
         self.phases = int(np.ceil(_PHASES_PER_CHIP * self.spacing_chips))
-        width = self.row_samples + ROW_ALIGN + self.n_taps
+        width = self.row_samples + OVERREAD_SAMPLES + self.n_taps
         # Untouched pages cost no memory, so absent satellites are free.
         self.table = np.zeros((len(PRNS) + 1, self.phases, width), np.float32)
         self._filled: set[int] = set()

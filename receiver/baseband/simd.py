@@ -1,67 +1,100 @@
 """The correlator's inner loop, written as vector IR.
 
-The loop vectoriser stops at 256 bits and spills the accumulators; this form keeps all of them in
-registers at the CPU's full width, and LLVM lowers it for any other CPU.
+The loop vectoriser stops at 256 bits and spills the accumulators; this form keeps them in
+registers at the CPU's full width, and LLVM lowers it for any other CPU. The carrier at sample
+LANES·m + l is coarse[m]·fine[l]. The loop applies the first factor, a scalar; the second is
+applied once, to the finished lanes.
 """
 
+from functools import partial
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic
 
 from receiver.baseband.replica import TILE_TAPS
 
+_FEATURES = (config.CPU_FEATURES or codegen.get_host_cpu_features()).split(",")
+LANES = 16 if "+avx512f" in _FEATURES else 8 if "+avx" in _FEATURES else 4
+WIDE_TILE_TAPS = 2 * TILE_TAPS if LANES == 16 else TILE_TAPS  # AVX-512 has twice the registers
 
-def _lanes() -> int:
-    try:
-        features = binding.get_host_cpu_features()
-    except RuntimeError:
-        return 4
-    return 16 if features.get("avx512f") else 8 if features.get("avx") else 4
+_INDEX, _LANE, _SINGLE = ir.IntType(64), ir.IntType(32), ir.FloatType()
+_VECTOR = ir.VectorType(_SINGLE, LANES)
+_FUSE = ["contract"]
 
 
-def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    lanes = _lanes()
-    index, single = ir.IntType(64), ir.FloatType()
-    vector = ir.VectorType(single, lanes)
-    wiped_i, wiped_q, replica, sums = (
-        context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in range(4)
+def _emit(n_taps: int, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    x_i, x_q, coarse, fine, replica, sums = (
+        context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in range(6)
     )
+    count = arguments[6]
 
     def load(data: Any, at: Any) -> Any:
-        address = builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
-        return builder.load(address, align=4, typ=vector)
+        address = builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer())
+        return builder.load(address, align=4, typ=_VECTOR)
 
-    totals = [cgutils.alloca_once(builder, vector) for _ in range(2 * TILE_TAPS)]
+    def splat(value: Any) -> Any:
+        one = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _LANE(0))
+        return builder.shuffle_vector(one, one, ir.VectorType(_LANE, LANES)(None))
+
+    def times(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
+        mul = partial(builder.fmul, flags=_FUSE)
+        real = builder.fsub(mul(a[0], b[0]), mul(a[1], b[1]), flags=_FUSE)
+        return real, builder.fadd(mul(a[0], b[1]), mul(a[1], b[0]), flags=_FUSE)
+
+    totals = [cgutils.alloca_once(builder, _VECTOR) for _ in range(2 * n_taps)]
     for total in totals:
-        builder.store(ir.Constant(vector, None), total)
-    with cgutils.for_range_slice(builder, index(0), arguments[4], index(lanes)) as (at, _):
-        parts = load(wiped_i, at), load(wiped_q, at)
-        for tap in range(TILE_TAPS):
-            code = load(replica, builder.add(at, index(TILE_TAPS - 1 - tap)))
+        builder.store(_VECTOR(None), total)
+
+    def accumulate(m: Any, keep: Any = None) -> None:
+        at, pair = builder.mul(m, _INDEX(LANES)), builder.gep(coarse, [builder.add(m, m)])
+        turn = splat(builder.load(pair)), splat(builder.load(builder.gep(pair, [_INDEX(1)])))
+        parts = times((load(x_i, at), load(x_q, at)), turn)
+        if keep is not None:
+            parts = tuple(builder.select(keep, part, _VECTOR(None)) for part in parts)
+        for tap in range(n_taps):
+            code = load(replica, builder.add(at, _INDEX(n_taps - 1 - tap)))
             for part, total in zip(parts, totals[2 * tap : 2 * tap + 2], strict=True):
-                product = builder.fmul(part, code, flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+                product = builder.fmul(part, code, flags=_FUSE)
+                builder.store(builder.fadd(builder.load(total), product, flags=_FUSE), total)
+
+    whole = builder.udiv(count, _INDEX(LANES))
+    with cgutils.for_range(builder, whole) as loop:
+        accumulate(loop.index)
+    left = builder.trunc(builder.urem(count, _INDEX(LANES)), _LANE)
+    lanes = ir.VectorType(_LANE, LANES)(list(range(LANES)))
+    accumulate(whole, builder.icmp_signed("<", lanes, splat(left)))
+
     reduce = cgutils.get_or_insert_function(
         builder.module,
-        ir.FunctionType(single, [single, vector]),
-        f"llvm.vector.reduce.fadd.v{lanes}f32",
+        ir.FunctionType(_SINGLE, [_SINGLE, _VECTOR]),
+        f"llvm.vector.reduce.fadd.v{LANES}f32",
     )
-    for k, total in enumerate(totals):
-        slot = builder.gep(sums, [index(k)])
-        value = builder.call(
-            reduce, [builder.load(slot), builder.load(total)], fastmath=["reassoc"]
-        )
-        builder.store(value, slot)
+    lane_turns = load(fine, _INDEX(0)), load(fine, _INDEX(LANES))
+    for tap in range(n_taps):
+        finished = builder.load(totals[2 * tap]), builder.load(totals[2 * tap + 1])
+        for k, part in enumerate(times(finished, lane_turns)):
+            slot = builder.gep(sums, [_INDEX(2 * tap + k)])
+            value = builder.call(reduce, [builder.load(slot), part], fastmath=["reassoc"])
+            builder.store(value, slot)
     return context.get_dummy_value()
 
 
-def _typed(_context: Any, wiped_i: Any, wiped_q: Any, replica: Any, sums: Any, n: Any) -> Any:
-    return types.void(wiped_i, wiped_q, replica, sums, types.int64), _emit
+def _tile(n_taps: int) -> Any:
+    """tile(x_i, x_q, coarse, fine, replica, sums, n) adds n products of each tap to `sums`.
+
+    `coarse` and `sums` hold I and Q in turn, `fine` all I and then all Q. Tap k reads the replica
+    from `n_taps` - 1 - k on. Samples and replica are read, though not used, up to LANES past n.
+    """
+
+    def typed(
+        _: Any, x_i: Any, x_q: Any, coarse: Any, fine: Any, code: Any, sums: Any, n: Any
+    ) -> Any:
+        return types.void(x_i, x_q, coarse, fine, code, sums, types.int64), partial(_emit, n_taps)
+
+    return intrinsic(typed)
 
 
-# add_tile(wiped_i, wiped_q, replica, sums, n) adds the first n products (a multiple of 16) of
-# TILE_TAPS taps to sums, I and Q in turn. Tap k reads the replica from TILE_TAPS - 1 - k on.
-add_tile: Any = intrinsic(_typed)
+add_tile, add_wide_tile = _tile(TILE_TAPS), _tile(WIDE_TILE_TAPS)

@@ -2,8 +2,8 @@
 
 The FRFT of order p gathers the chirp whose rate is -cot(pπ/2)/(N Ts²) at the frequency
 m/(N Ts sin(pπ/2)) (Luo, Hsu and Pan 2021, (4) and (5)). Removing that rate and taking a DFT gives
-the same magnitudes for one FFT in place of three, so `chirp_map` is the filter that runs in floating
-point, and `frft_map` the one that runs on any FRFT kernel. Time is centred: (n - (N-1)/2) Ts.
+the same magnitudes for one FFT in place of three, so `chirp_map` is the filter that runs in
+floating point, and `frft_map` the one for any FRFT kernel. Time is centred: (n - (N-1)/2) Ts.
 """
 
 from collections.abc import Callable
@@ -102,7 +102,7 @@ def strongest_chirp(
     """The highest cell within the limits; with `transform`, of that kernel's FRFT map."""
     step_hz_s = rate_step_hz_s(x.size * sample_interval_s)
     steps = int(max_rate_hz_s / step_hz_s + 0.5)
-    rates_hz_s = np.arange(-steps, steps + 1) * step_hz_s
+    rates_hz_s = np.arange(-steps, steps + 1, dtype=np.float64) * step_hz_s
     if transform is None:
         points = 1 << int(np.ceil(np.log2(1.9 * x.size)))
         dft = plan((rates_hz_s.size, points))

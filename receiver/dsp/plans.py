@@ -1,5 +1,6 @@
 """FFTW plans, made once per shape and thread."""
 
+import math
 import threading
 from functools import lru_cache
 from typing import Any
@@ -38,10 +39,10 @@ _LARGEST_KEPT_POINTS = 1 << 18
 
 def plan(shape: tuple[int, ...], dtype: DTypeLike = np.complex64, inverse: bool = False) -> Plan:
     """This thread's plan for `shape`."""
-    if np.prod(shape) > _LARGEST_KEPT_POINTS:
+    if math.prod(shape) > _LARGEST_KEPT_POINTS:
         return Plan(shape, dtype, inverse)
     if not hasattr(_local, "plan"):
-        _local.plan = lru_cache(maxsize=32)(Plan)
+        _local.plan = lru_cache(maxsize=48)(Plan)
     kept: Plan = _local.plan(shape, dtype, inverse)
     return kept
 

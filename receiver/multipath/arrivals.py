@@ -61,7 +61,10 @@ def arrivals(
     if len(found) > 1:  # where delay cannot decide, the LOS is the stronger
         a, b = found[:2]
         gap_chips = b.delays_chips[1] - a.delays_chips[1]
-        if gap_chips < model.sigma_between(a.index, b.index) and b.amplitude > 1.3 * a.amplitude:
+        if (
+            gap_chips < 2.5 * model.sigma_between(a.index, b.index)
+            and b.amplitude > 1.3 * a.amplitude
+        ):
             found[:2] = b, a
     return found
 
@@ -96,7 +99,7 @@ def _arrival(
     duration_s = n_rows * step_s
     middle_s = float(slow.times_s[0] + slow.times_s[-1]) / 2
     u = (np.array(instants_s) - middle_s) / duration_s
-    clock_cycles = (satellite.common + satellite.own) / (2 * np.pi)
+    clock_cycles = (satellite.clock.phase_rad + satellite.own_rad) / (2 * np.pi)
     cycles = paths.cycles(p, u) + np.interp(instants_s, slow.times_s, clock_cycles)
 
     # The fit gives the mean delay over the window; the path's own carrier says how it moved.

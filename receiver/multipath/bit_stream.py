@@ -14,7 +14,7 @@ _MOST_WAITING_ROWS = 6000  # every subframe has edges enough
 
 @dataclass(frozen=True)
 class Unread:
-    """Log-likelihood ratios by code period, waiting for their bit to end or its edge to be known."""
+    """Log-likelihood ratios by code period, until their bit ends and its edge is known."""
 
     first_period: int
     ratios: Floats

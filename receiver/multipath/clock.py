@@ -63,7 +63,8 @@ def wander(residuals: Sequence[Residual], applied: Floats) -> Floats | None:
     mean_power = float(power.mean())
     width = int(min(np.ceil(12 / mean_power), n // 4)) | 1
     if width > 1:
-        match, power = (np.convolve(x, np.ones(width) / width, "same") for x in (match, power))
+        box = np.ones(width) / width
+        match[:], power[:] = np.convolve(match, box, "same"), np.convolve(power, box, "same")
     trust = np.minimum(power / (0.3 * mean_power), 1)
     angle = np.angle(match)
     if trust.min() == 1 and np.abs(angle).max() > 2.5:

@@ -170,11 +170,3 @@ def _two_views(series: Complexes, beams: Complexes, best: int) -> Complexes:
     rest /= np.sqrt(np.maximum(1 - np.abs(overlap) ** 2, 1e-3))[:, None]
     parts = rest.view(np.float32)
     return np.array([series[best], rest[np.einsum("ij,ij->i", parts, parts).argmax()]])
-
-
-def flipped_after(found: Lock, edge: int) -> Lock:
-    """The other reading of one bit edge, held as sure."""
-    signs, ratios = found.signs.copy(), found.edge_ratios.copy()
-    signs[edge + 1 :] *= -1
-    ratios[edge] = 2 * SURE_EDGE
-    return replace(found, signs=signs, edge_ratios=ratios)

@@ -71,6 +71,27 @@ class Paths:
         values[:, CUBIC] = 0
         return replace(self, values=values, bent=False)
 
+    def within(self, window: Ints) -> "Paths":
+        """With all paths on in the same rows."""
+        return replace(self, windows=np.tile(window, (len(self), 1)))
+
+    def split(self, index: int, parts: "Paths", scale: float) -> "Paths":
+        """With one path replaced by `parts` times `scale`, all on its chirp."""
+        result = self.without(index)
+        for part in parts.values:
+            values = np.concatenate(
+                [part[:DELAY] * scale, part[[DELAY]], self.values[index, LINEAR:]]
+            )
+            result = result.added(values, self.windows[index], self.chirp_ids[index])
+        return result
+
+    def untied(self, chirp_id: int) -> "Paths":
+        """With the paths on one chirp free to move apart."""
+        ids = list(self.chirp_ids)
+        for p in [p for p, old in enumerate(ids) if old == chirp_id][1:]:
+            ids[p] = max(ids) + 1
+        return replace(self, chirp_ids=tuple(ids))
+
     def cycles(self, index: int, u: Any) -> Any:
         """A path's phase from the middle of the CPI, at fractions `u` of it."""
         c1, c2, c3 = self.values[index, LINEAR:].tolist()
@@ -118,6 +139,11 @@ class Scene:
     def n_rows(self) -> int:
         """The CPI's length in ms."""
         return int(self.rows.shape[1])
+
+    @property
+    def whole(self) -> Ints:
+        """The window of a path that is on throughout."""
+        return np.array([0, self.n_rows])
 
     def fit(self, start: Paths) -> "Model":
         """The nearest maximum of the likelihood."""

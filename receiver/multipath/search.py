@@ -1,5 +1,6 @@
 """The FRFT match filter, coarse to fine: a first chirp under the bits, then one path at a time."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,18 +28,22 @@ _GATE_FALSE_ALARM = 0.05
 
 @dataclass(frozen=True)
 class Settings:
-    """How paths are searched for. `transform` replaces the floating-point match filter."""
+    """How paths are searched for. `transform` replaces the floating-point match filter.
+
+    Below `amplitude_floor` times the strongest path, the model's own errors could pass for a path.
+    """
 
     false_alarm: float = 1e-4
     max_paths: int = 6
     max_rate_hz_s: float = USUAL_RATE_HZ_S
     transform: FrftOfOrders | None = None
+    amplitude_floor: float = 0.08
 
     def threshold(self, n_rows: int) -> float:
         """The log-likelihood that noise alone gains from a path with chance `false_alarm`."""
         rates = 1 + 2 * self.max_rate_hz_s / rate_step_hz_s(n_rows * CODE_PERIOD_S)
         delays_and_oversampling = 100
-        return float(np.log(n_rows * rates * delays_and_oversampling / self.false_alarm))
+        return math.log(n_rows * rates * delays_and_oversampling / self.false_alarm)
 
 
 def chirp(n_rows: int, frequency_hz: float, rate_hz_s: float) -> Complexes:

@@ -1,35 +1,31 @@
 """The multipath stage: all satellites of a CPI advance together, since they share a clock."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from receiver.baseband.correlator import SlowTime, Spread
 from receiver.dsp.chirps import phasor
+from receiver.gps.constants import CODE_PERIOD_S
 from receiver.multipath import clock
 from receiver.multipath.crosstalk import Crosstalk
-from receiver.multipath.fit_kernel import DELAY, Complexes, Floats
+from receiver.multipath.fit_kernel import DELAY, Complexes
+from receiver.multipath.growth import completed, grown, pruned, with_static_echoes
 from receiver.multipath.lock import BitTiming, lock
+from receiver.multipath.rescue import settled
 from receiver.multipath.search import Settings
 from receiver.multipath.shape_learning import Sighting, assumed_error, learn
 from receiver.multipath.template import Template, Templates
-from receiver.multipath.unmixing import Unmixing
+from receiver.multipath.unmixing import Clock, Unmixing, begin
 
-_AMPLITUDE_FLOOR = 0.08
+Sky = dict[int, Unmixing]  # by PRN
+
 _HIGHEST_SNR = 1e4  # per row; float32 leaves noise of its own below this
 _MENDED_GAIN = 100.0
 _SIGHTING_ENERGY = 500.0
 _LEARNING_S = 8.0
-_SHORTEST_LESSON_ROWS = 100
-
-
-@dataclass(frozen=True)
-class Separation:
-    """A satellite's paths, None where it was not found, and the code drift common to all."""
-
-    satellites: list[Unmixing | None]
-    drift_chips: float
+_SHORTEST_LESSON_S = 0.1
 
 
 def whitened(taps: Complexes, template: Template) -> Complexes:
@@ -41,142 +37,146 @@ def whitened(taps: Complexes, template: Template) -> Complexes:
     levels = np.sort(template.noise_weights @ steps)
     noise = float(levels[levels.size // 2]) / 2 / 0.97
     power = float(np.vdot(rows, rows).real) / rows.shape[1]
-    gain = (max(noise, power / _HIGHEST_SNR) or 1.0) ** -0.5
-    rows *= np.float32(gain)
+    rows *= np.float32((max(noise, power / _HIGHEST_SNR) or 1.0) ** -0.5)
     return np.asarray(rows)
 
 
 class Separator:
     """Separates paths CPI after CPI, and learns the front end from the first few seconds."""
 
-    def __init__(self, templates: Templates, settings: Settings, aliased_samples_per_chip: float):
+    def __init__(
+        self,
+        templates: Templates,
+        settings: Settings,
+        aliased_samples_per_chip: float,
+        spread: Spread = map,
+    ) -> None:
         self.templates = self._base = templates
-        self._settings = settings
+        self._settings, self._spread = settings, spread
         self._shape_error = assumed_error(templates)
-        self._floor = _AMPLITUDE_FLOOR
         self._aliased = aliased_samples_per_chip > 0
         if self._aliased:  # the sampled peak jumps a sample at a time, which looks like paths
-            self._floor = max(self._floor, 0.9 / aliased_samples_per_chip)
-            self._shape_error = max(self._shape_error, 0.9 / aliased_samples_per_chip)
+            jump = 0.9 / aliased_samples_per_chip
+            self._settings = replace(settings, amplitude_floor=max(settings.amplitude_floor, jump))
+            self._shape_error = max(self._shape_error, jump)
         self._sightings: list[Sighting] = []
         self._seen_s = self._next_lesson_s = 0.0
 
     def separate(
-        self,
-        slow_times: Sequence[SlowTime],
-        timings: Sequence[BitTiming],
-        spread: Spread = map,
-        rehearsal: bool = False,
-    ) -> Separation:
-        """Take one CPI apart. A `rehearsal` is on samples that will be seen again."""
+        self, slow_times: Sequence[SlowTime], timings: Sequence[BitTiming], rehearsal: bool = False
+    ) -> Sky:
+        """The satellites found in one CPI. A `rehearsal` is on samples that will be seen again."""
         n_rows = len(slow_times[0].taps)
-        templates = [self.templates[slow.steering.prn] for slow in slow_times]
-        prepared = list(
-            spread(lambda k: whitened(slow_times[k].taps, templates[k]), range(len(templates)))
-        )
-        common, drift_chips = np.zeros(n_rows), 0.0
+        prns = [slow.steering.prn for slow in slow_times]
+        templates = [self.templates[prn] for prn in prns]
+        replicas_hz = {
+            t.steering.prn: t.steering.doppler_at(float(t.times_s[n_rows // 2])) for t in slow_times
+        }
 
-        def start(k: int) -> Unmixing | None:
-            rows = prepared[k]
-            steadied = rows * phasor(common / (-2 * np.pi)) if common.any() else rows
+        def start(k: int, shared: Clock) -> Unmixing | None:
+            rows = steadied = whitened(slow_times[k].taps, templates[k])
+            if shared.phase_rad.any():
+                steadied = rows * phasor(shared.phase_rad / (-2 * np.pi))
             found = lock(
                 steadied, templates[k], slow_times[k].first_period, timings[k], self._settings
             )
-            shared = self._settings, self._floor, common, drift_chips
-            return Unmixing(rows, templates[k], found, *shared) if found else None
+            return begin(rows, templates[k], found, self._settings, shared) if found else None
 
-        satellites = list(spread(start, range(len(slow_times))))
-        replicas_hz = [t.steering.doppler_at(float(t.times_s[n_rows // 2])) for t in slow_times]
-        if any(satellites):
-            common, drift_chips = self._grow_together(satellites, replicas_hz, spread)
-        if common.any():  # a weak satellite may show only once the strong ones steady the clock
-            for k, satellite in enumerate(satellites):
-                if (satellite is None or satellite.lock.power < 1) and (again := start(k)):
-                    satellites[k] = again
-                    _tell_crosstalk(satellites, replicas_hz)
-                    again.complete()
-        for again in (True, False):
-            scores = [s.model.score for s in satellites if s]
-            satellites = list(spread(lambda s: s and s.best_reading(), satellites))
-            gains = np.subtract([s.model.score for s in satellites if s], scores)
-            # A satellite led out of a false optimum has something new to say about the clock.
-            if not again or gains.max(initial=0) < _MENDED_GAIN:
-                break
-            common, drift_chips = self._grow_together(satellites, replicas_hz, spread)
-        self._study(slow_times, satellites, rehearsal)
+        starts = self._spread(lambda k: start(k, Clock(np.zeros(n_rows))), range(len(prns)))
+        sky = {prn: state for prn, state in zip(prns, starts, strict=True) if state}
+        if not sky:
+            return sky
+        sky = self._grown_together(sky, replicas_hz)
+        shared = next(iter(sky.values())).clock
+        # A weak satellite may show only once the strong ones have steadied the clock.
+        for k, prn in enumerate(prns if shared.phase_rad.any() else ()):
+            if (prn not in sky or sky[prn].lock.power < 1) and (again := start(k, shared)):
+                sky[prn] = completed(_with_crosstalk(sky | {prn: again}, replicas_hz)[prn])
+        before, sky = sky, self._each(settled, sky)
+        # One that was led out of a false optimum has something new to say about the clock.
+        if any(sky[prn].model.score > before[prn].model.score + _MENDED_GAIN for prn in sky):
+            sky = self._each(settled, self._grown_together(sky, replicas_hz))
+        if self._study(sky, n_rows * CODE_PERIOD_S, rehearsal):
+            sky = {prn: _reshaped(state, self.templates[prn]) for prn, state in sky.items()}
         if self._settings.max_paths > 1:
-            list(spread(lambda s: s and s.split_static(self._shape_error), satellites))
-        return Separation(satellites, drift_chips)
+            sky = self._each(lambda state: with_static_echoes(state, self._shape_error), sky)
+        return sky
 
-    def _grow_together(
-        self, slots: list[Unmixing | None], replicas_hz: list[float], spread: Spread
-    ) -> tuple[Floats, float]:
-        """Alternate between the clock, from all satellites, and one more path on each."""
-        satellites = [s for s in slots if s]
-        common, drift_chips = satellites[0].common, satellites[0].model.scene.drift_chips
-        growing, clock_moved = satellites, True
+    def _each(self, step: Callable[[Unmixing], Unmixing], sky: Sky) -> Sky:
+        return dict(zip(sky, self._spread(step, sky.values()), strict=True))
+
+    def _grown_together(self, sky: Sky, replicas_hz: dict[int, float]) -> Sky:
+        """Alternate between the clock, from all satellites, and one more step on each."""
+        growing = list(sky)
         for _ in range(2 * self._settings.max_paths + 4):
-            residuals = [s.model.residual for s in satellites]
+            residuals = [state.model.residual for state in sky.values()]
             held_back = bool(growing) and clock.ripples_agree(residuals)
-            wander = None if held_back else clock.wander(residuals, common)
-            more_drift_chips = clock.code_drift(residuals)
-            clock_moved = wander is not None or more_drift_chips != 0
-            if clock_moved:
-                common = common if wander is None else wander
-                drift_chips += more_drift_chips
-                list(spread(lambda s, c=common, d=drift_chips: s.follow(c, d), satellites))
-                growing = satellites
-            _tell_crosstalk(slots, replicas_hz)
-            grew = list(spread(Unmixing.grow, growing))
-            growing = [s for s, more in zip(growing, grew, strict=True) if more]
-            if not growing and not held_back and not (clock_moved and _any_echo(satellites)):
+            old = next(iter(sky.values())).clock
+            phase_rad = None if held_back else clock.wander(residuals, old.phase_rad)
+            drift_chips = clock.code_drift(residuals)
+            moved = phase_rad is not None or drift_chips != 0
+            if moved:
+                new = Clock(
+                    old.phase_rad if phase_rad is None else phase_rad, old.drift_chips + drift_chips
+                )
+                sky = self._each(_retimed, {prn: replace(s, clock=new) for prn, s in sky.items()})
+                growing = list(sky)
+            sky = _with_crosstalk(sky, replicas_hz)
+            steps = self._spread(grown, [sky[prn] for prn in growing])
+            better = {prn: state for prn, state in zip(growing, steps, strict=True) if state}
+            sky, growing = sky | better, list(better)
+            echoes = any(len(state.model.paths) > 1 for state in sky.values())
+            if not (growing or held_back or (moved and echoes)):
                 break
-        return common, drift_chips
+        return sky
 
-    def _study(
-        self, slow_times: Sequence[SlowTime], satellites: list[Unmixing | None], rehearsal: bool
-    ) -> None:
-        """Learn the template anew each time the evidence has doubled."""
-        n_rows = len(slow_times[0].taps)
+    def _study(self, sky: Sky, duration_s: float, rehearsal: bool) -> bool:
+        """Learn the templates anew each time the evidence has doubled; say if they changed."""
         if self._aliased or self._seen_s > _LEARNING_S:
-            return
-        if not rehearsal and n_rows < _SHORTEST_LESSON_ROWS:
-            return
-        pairs = [(t.steering.prn, s) for t, s in zip(slow_times, satellites, strict=True) if s]
-        sightings = self._sightings + [seen for pair in pairs if (seen := _sighting(*pair))]
+            return False
+        if not rehearsal and duration_s < _SHORTEST_LESSON_S:
+            return False
+        sightings = self._sightings + [seen for pair in sky.items() if (seen := _sighting(*pair))]
         if not rehearsal:
             self._sightings = sightings
-            self._seen_s += n_rows / 1000
+            self._seen_s += duration_s
         if self._seen_s < self._next_lesson_s:
-            return
+            return False
         self._next_lesson_s = 2 * self._seen_s
-        templates, self._shape_error = learn(self._base, sightings)
-        if templates is not self.templates:
-            self.templates = templates
-            for prn, satellite in pairs:
-                satellite.reshape(templates[prn])
-                satellite.prune()
+        old = self.templates
+        self.templates, self._shape_error = learn(self._base, sightings)
+        return self.templates is not old
 
 
-def _tell_crosstalk(satellites: list[Unmixing | None], replicas_hz: list[float]) -> None:
-    present = [(k, s) for k, s in enumerate(satellites) if s]
-    owners = np.array([k for k, s in present for _ in s.model.paths.chirp_ids])
-    dopplers_hz = np.concatenate([s.model.frequencies_hz + replicas_hz[k] for k, s in present])
-    energies = np.concatenate([s.model.energies for _, s in present])
-    for k, satellite in present:
-        others = owners != k
-        satellite.crosstalk = Crosstalk(dopplers_hz[others] - replicas_hz[k], energies[others])
+def _retimed(state: Unmixing) -> Unmixing:
+    return state.refitted().reread()
 
 
-def _any_echo(satellites: list[Unmixing]) -> bool:
-    return any(len(s.model.paths) > 1 for s in satellites)
+def _reshaped(state: Unmixing, template: Template) -> Unmixing:
+    model = replace(state.model.scene, template=template).fit(state.model.paths)
+    return pruned(replace(state, model=model))
 
 
-def _sighting(prn: int, satellite: Unmixing) -> Sighting | None:
+def _with_crosstalk(sky: Sky, replicas_hz: dict[int, float]) -> Sky:
+    owners = np.array([prn for prn, s in sky.items() for _ in s.model.paths.chirp_ids])
+    dopplers_hz = np.concatenate([s.model.frequencies_hz + replicas_hz[p] for p, s in sky.items()])
+    energies = np.concatenate([s.model.energies for s in sky.values()])
+    return {
+        prn: replace(
+            state,
+            crosstalk=Crosstalk(
+                dopplers_hz[owners != prn] - replicas_hz[prn], energies[owners != prn]
+            ),
+        )
+        for prn, state in sky.items()
+    }
+
+
+def _sighting(prn: int, state: Unmixing) -> Sighting | None:
     """The strongest path's profile, unless it is faint or entangled with another path's."""
-    model = satellite.model
+    model = state.model
     index = int(model.energies.argmax())
     overlaps = np.abs(model.chirps @ model.chirps[index].conj()) / model.scene.n_rows
     if model.energies[index] < _SIGHTING_ENERGY or np.sum(overlaps > 0.6) > 1:
         return None
-    return Sighting(prn, satellite.profile(index)[0], float(model.paths.values[index, DELAY]))
+    return Sighting(prn, state.profile(index)[0], float(model.paths.values[index, DELAY]))

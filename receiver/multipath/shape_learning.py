@@ -48,7 +48,7 @@ def learn(base: Templates, sightings: Sequence[Sighting]) -> tuple[Templates, fl
     settled = base, min(assumed_error(base), _CHECKED_ERROR)
     spacing = max(base.bank.spacing_chips, 0.4 * 1.023e6 / base.bank.band.half_width_hz)
     steps = int(_REACH_CHIPS / spacing)
-    copies_chips = np.arange(-steps, steps + 1) * spacing
+    copies_chips = np.linspace(-steps * spacing, steps * spacing, 2 * steps + 1)
     scale = np.tile(np.exp(-np.abs(copies_chips) / _DECAY_CHIPS) * np.sqrt(spacing), 2)
     owner = np.array([prns.index(s.prn) for s in sightings])
     freedom = np.bincount(owner, [s.profile.size - 1.5 for s in sightings])
@@ -112,7 +112,7 @@ def _real(matrix: np.ndarray) -> Floats:
 def _linearised(
     base: Templates, sighting: Sighting, delay_chips: float, copies_chips: Floats, gains: Floats
 ) -> tuple[Floats, Floats, float]:
-    """Real least-squares rows for the gains, with amplitude and delay refitted and projected out."""
+    """Real least-squares rows for the gains, with amplitude and delay projected out."""
     mix = np.append(gains[: copies_chips.size] + 1j * gains[copies_chips.size :], 1)
     for last in (False, False, True):
         shapes, slopes = base[sighting.prn].at(delay_chips + np.append(copies_chips, 0))

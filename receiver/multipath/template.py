@@ -34,7 +34,7 @@ class Correction:
 class Template:
     """`table[0, i]` is the whitened profile of a path at `delays_chips[i]`; `table[1]` its slope.
 
-    A path at the replica's delay has norm 1. `whitener` takes taps there; `colourer` takes them back.
+    A path at the replica's delay has norm 1. `whitener` takes taps there, `colourer` back.
     """
 
     tap_delays_chips: Floats

@@ -77,7 +77,7 @@ def untangled(model: Model, group: list[int], most_paths: int) -> Paths | None:
             *(centre + chirp),
             0,
         ]
-        result = result.added(np.array(values), np.array([0, n]))
+        result = result.added(np.array(values), model.scene.whole)
     return result if len(result) else None
 
 
@@ -100,7 +100,8 @@ def _learn(data: np.ndarray, noise: float) -> tuple[Floats, Floats]:
 
 def _peaks(grid: Floats, powers: Floats, most: int) -> Floats:
     """Neighbouring atoms share one path that lies between them."""
-    sizes, peaks = np.sqrt(powers), []
+    sizes = np.sqrt(powers)
+    peaks: list[Floats] = []
     floor = _WEAKEST * sizes.max()
     while len(peaks) < most and sizes.max() > floor:
         near = (np.abs(grid - grid[sizes.argmax()]) < 1.5 * _STEP).all(axis=1)

@@ -18,7 +18,8 @@ from receiver.output import layout
 from receiver.output.summary import Summary, read_summary, replace_file
 from receiver.output.sweep_tables import label
 from receiver.output.writer import check_folder
-from receiver.pipeline.executor import Failure, run_jobs, usable_cores
+from receiver.pipeline.executor import Failure, run_jobs
+from receiver.pipeline.threads import usable_cores
 
 INDEX = "batch.csv"
 

@@ -73,12 +73,12 @@ class Channels:
             self._aliased_samples_per_chip = per_chip
         templates = Templates(self._bank, front_end)
         self._stages = (
-            Separator(templates, self._settings, self._aliased_samples_per_chip),
+            Separator(templates, self._settings, self._aliased_samples_per_chip, self._spread),
             Loops(self._bank, front_end.frequency_hz, front_end.response, self._config.baseline),
         )
 
     def admit(self, search: Search, start_s: float) -> None:
-        """Begin an arc at `start_s` for each find, unless its track is about to take it up anyway."""
+        """Begin an arc at `start_s` for each find, unless its track will take it up anyway."""
         time_s = search.time_s
         rate_hz_s = float(np.median([s.rate_hz_s for s in self.steerings] or 0.0))
         for satellite in search.found:
@@ -121,18 +121,18 @@ class Channels:
         duration_s = len(slow_times[0].taps) * CODE_PERIOD_S
         span_s = start_s, start_s + duration_s
         tracks = list(self.tracks.values())
-        result = separator.separate(slow_times, [t.timing for t in tracks], self._spread, rehearsal)
+        sky = separator.separate(slow_times, [t.timing for t in tracks], rehearsal)
 
         def finish(k: int) -> tuple[Track, LoopState, PathSet | None]:
             old, slow = tracks[k], slow_times[k]
-            state, *baseline = loops.run(
+            state, conventional, prompt = loops.run(
                 self._loop_states[old.steering.prn], slow, start_s + duration_s / 2
             )
             new, measured = advanced(
                 old,
                 slow,
-                result.satellites[k],
-                Baseline(*baseline),
+                sky.get(old.steering.prn),
+                Baseline(conventional, prompt),
                 span_s,
                 self._aliased_samples_per_chip,
             )
@@ -144,7 +144,7 @@ class Channels:
             if track.sight and track.missed_s <= _COAST_S:
                 self.tracks[track.steering.prn] = track
                 self._loop_states[track.steering.prn] = state
-        if result.drift_chips:
-            drift_hz = result.drift_chips * CYCLES_PER_CHIP / duration_s
+        if drift_chips := next((state.clock.drift_chips for state in sky.values()), 0.0):
+            drift_hz = drift_chips * CYCLES_PER_CHIP / duration_s
             self.offset_carrier(self.carrier_offset_hz + drift_hz)
         return tuple(measured for _, _, measured in finished if measured)

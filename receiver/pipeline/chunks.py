@@ -1,6 +1,6 @@
 """A source's blocks as chunks of one length with interference removed."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,8 @@ import numpy as np
 from receiver.baseband.interference import CHUNK_S, Notcher, Tone
 from receiver.baseband.tone_log import ToneLog
 from receiver.pipeline.tracking_events import Notice
+from receiver.sources.screen import joined
 from receiver.sources.stream import Gap, Samples, Source
-
 
 _NOTCHING = "Narrowband interference was found and notched out; `receiver scan` lists it."
 
@@ -25,7 +25,7 @@ class Chunk:
     raw: Samples
 
 
-def chunks(source: Source, notch: bool) -> Iterator[Chunk]:
+def chunks(source: Source, notch: bool) -> Generator[Chunk, None, None]:
     """Cut the same way whatever the size of the blocks, so that results do not depend on it."""
     info = source.info
     size = round(CHUNK_S * info.sample_rate_hz)
@@ -37,7 +37,7 @@ def chunks(source: Source, notch: bool) -> Iterator[Chunk]:
 
     def cut() -> Chunk:
         nonlocal start, held, fresh, gaps, told
-        raw = parts[0] if len(parts) == 1 else np.concatenate(parts or [np.zeros(0, np.float32)])
+        raw = parts[0] if len(parts) == 1 else joined(parts or [np.zeros(0, np.float32)])
         samples, tones = notcher.clean(start, raw) if notch and held else (raw, ())
         end_s = (start + held) / info.sample_rate_hz if held == size else np.inf
         over: list[Tone | Notice] = [*log.add(tones, end_s)]

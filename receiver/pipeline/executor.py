@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 from receiver import __version__
 from receiver.errors import InputError
+from receiver.pipeline.threads import usable_cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -27,13 +28,6 @@ class Failure:
     """Why a job gave no result."""
 
     message: str
-
-
-def usable_cores() -> int:
-    """How many cores this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def run_jobs(

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from receiver.baseband.conditioning import Conditioner, Planes, choose_band
 from receiver.baseband.interference import Tone
+from receiver.baseband.replica import OVERREAD_SAMPLES
 from receiver.pipeline.chunks import Chunk
 from receiver.pipeline.tracking_events import Notice
 from receiver.sources.stream import Gap, StreamInfo
@@ -88,7 +89,7 @@ class Feed:
         self.events += chunk.events
         if not chunk.samples.size:
             return
-        room = self._conditioner.room_for(chunk.samples.size)
+        room = self._conditioner.room_for(chunk.samples.size) + OVERREAD_SAMPLES
         kept_from = min(max(self._released, self.first), self.end)
         if kept_from > self.first or self.end - self.first + room > self.planes.shape[1]:
             kept = self.planes[:, kept_from - self.first : self.end - self.first]

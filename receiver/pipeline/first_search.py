@@ -11,6 +11,7 @@ from receiver.gps.constants import CODE_PERIOD_S
 from receiver.pipeline.chunks import chunks
 from receiver.pipeline.mirroring import MIRRORED, is_mirrored_about_zero
 from receiver.sources.opening import open_source
+from receiver.sources.screen import joined
 from receiver.sources.stream import Samples
 
 
@@ -27,7 +28,7 @@ def search_recording(path: str, config: Config) -> Search:
         if _length(runs[-1]) >= wanted:
             break
     start, parts = max(runs, key=_length, default=(0, [np.zeros(0, np.float32)]))
-    samples = np.concatenate(parts)
+    samples = joined(parts)
     warnings = list(info.warnings)
     if is_mirrored_about_zero(samples, info, settings):
         samples = samples.conj()

@@ -1,9 +1,8 @@
 """From samples to separated paths: acquisition, correlation and the multipath stage, joined."""
 
 import itertools
-import os
 from collections.abc import Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
 
 from receiver.baseband.code_drift import judge_drift
@@ -21,6 +20,7 @@ from receiver.pipeline.feed import Feed
 from receiver.pipeline.gathering import Gatherer
 from receiver.pipeline.mirroring import MIRRORED, is_mirrored_about_zero
 from receiver.pipeline.searching import Searcher
+from receiver.pipeline.threads import prefetched, usable_cores, workers
 from receiver.pipeline.tracking_events import Notice
 from receiver.sources.stream import Gap, GapKind, Source, StreamInfo
 from receiver.sources.survey import Survey, survey
@@ -29,6 +29,8 @@ Event = Survey | Search | Epoch | Gap | Tone | Notice
 
 _REHEARSAL_ROWS = 1024
 _SECOND_LOOK_SHARE = 0.36
+_PREFETCHED_BYTES = 24_000_000
+_THREADED_TAPS = 42  # with fewer, the multipath stage is mostly Python and threads only contend
 _FEWEST_ROWS = 10
 _SHORTEST_SHARE = 0.75  # of a CPI; a shorter remainder would be the run's worst measurement
 _SETTLED_DRIFT_CHIPS = 0.03
@@ -52,20 +54,17 @@ def track(
     conjugate = is_mirrored_about_zero(first.samples, info, config)
     if conjugate:
         yield Notice(MIRRORED)
+    threads = config.threads or usable_cores()
+    if threads > 1 and info.n_samples is not None:  # a live pipe must not be waited for
+        pieces = prefetched(pieces, max(2, _PREFETCHED_BYTES // max(first.raw.nbytes, 1)))
     feed = Feed(info, itertools.chain([first], pieces), conjugate)
     del first
-    threads = config.threads or _cores()
-    with ThreadPoolExecutor(threads) as pool:
-        spread: Spread = pool.map if threads > 1 else map
+    with workers(threads) as spread, closing(pieces):
         tracker = _Tracker(info, feed, config, path_settings(config, max_rate_hz_s), spread)
         for event in tracker.run():
             yield event
             yield from _drained(feed)
     yield from _drained(feed)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _drained(feed: Feed) -> list[Gap | Tone | Notice]:
@@ -88,7 +87,9 @@ class _Tracker:
         self._info, self._feed, self._bank = info, feed, bank
         self._gatherer = Gatherer(feed, bank, config.arithmetic == "fixed", spread)
         self._searcher = Searcher(feed, config)
-        self._channels = Channels(bank, config, settings, spread)
+        self._channels = Channels(
+            bank, config, settings, spread if bank.n_taps > _THREADED_TAPS else map
+        )
         self._cpi_rows = round(config.cpi_s / CODE_PERIOD_S)
         self._rehearsal_rows = min(_REHEARSAL_ROWS, self._gatherer.stride_rows)
         self._segments = itertools.count()

@@ -1,0 +1,119 @@
+"""Find a path, fit all, subtract, and look again; then drop what is not needed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from receiver.multipath import clock, static_echo
+from receiver.multipath.fit_kernel import DELAY, LINEAR, Floats
+from receiver.multipath.model import Model, Paths
+from receiver.multipath.search import local_noise, next_path
+from receiver.multipath.unmixing import Unmixing
+from receiver.multipath.windows import rewindowed
+
+_LEAK_ON_ONE_CHIRP = 0.15  # of the worst crosstalk; the local noise accounts for most of the rest
+_UNTYING_GAIN = 10.0
+
+
+def grown(state: Unmixing) -> Unmixing | None:
+    """The best single step: another path, a bend, a window or a phase. None if none is needed."""
+    model = state.model
+    values = next_path(model, state.settings, state.least_energy, state.crosstalk)
+    if values is None:
+        return None
+    trials = [paths for paths in [rewindowed(model, state.threshold)] if paths]
+    if not model.paths.bent:
+        trials.append(replace(model.paths, bent=True))
+    if len(model.paths) < state.settings.max_paths:
+        more = model.paths.added(values, model.scene.whole)
+        trials += [more, *([more.straight()] if more.bent else []), *_splits_near(model, values)]
+    best = max(map(model.scene.fit, trials), key=state.worth, default=model)
+    gain = best.score - model.score
+    if gain < max(state.threshold * model.residual.noise, 0.5 * state.least_energy):
+        return None
+    if len(best.paths) > len(model.paths):
+        if _may_be_crosstalk(state, best, -1):
+            return None
+        if _is_phase_only(state, best, gain):
+            return _with_own_phase(state)
+    return replace(state, model=best).reread()
+
+
+def completed(state: Unmixing) -> Unmixing:
+    """Grown until nothing is left to add, and pruned."""
+    for _ in range(2 * state.settings.max_paths):
+        if (more := grown(state)) is None:
+            break
+        state = more
+    return pruned(state)
+
+
+def pruned(state: Unmixing) -> Unmixing:
+    """Without the paths that later ones, or the clock, have made needless."""
+    model = state.model
+    for index in np.argsort(model.energies)[:-1].tolist():
+        needed = max(state.threshold * local_noise(model, index), 0.5 * state.least_energy)
+        if _may_be_crosstalk(state, model, index):
+            needed = np.inf
+        spread = model.sigma(index, 0) ** 2 + model.sigma(index, 1) ** 2
+        if abs(model.paths.amplitudes[index]) ** 2 > 3 * needed * spread:
+            continue
+        fewer = model.scene.fit(model.paths.without(index))
+        if model.score - fewer.score < needed:
+            return pruned(replace(state, model=fewer))
+    return state
+
+
+def with_static_echoes(state: Unmixing, shape_error: float) -> Unmixing:
+    """With each path's profile searched for echoes that share its chirp."""
+    for chirp_id in state.model.paths.chirp_ids:
+        model = state.model
+        index = model.paths.chirp_ids.index(chirp_id)
+        profile, scale = state.profile(index)
+        leak = state.crosstalk.most_energy(model.frequencies_hz[index]) / model.energies[index]
+        verdict = static_echo.examine(
+            profile,
+            model.scene.template,
+            float(model.paths.values[index, DELAY]),
+            float(np.sqrt(shape_error**2 + _LEAK_ON_ONE_CHIRP * leak)),
+        )
+        if isinstance(verdict, static_echo.Unresolved):
+            state = replace(state, unresolved={**state.unresolved, chirp_id: verdict})
+        elif verdict and len(model.paths) + len(verdict.paths) <= state.settings.max_paths + 1:
+            tied = model.scene.fit(model.paths.split(index, verdict.paths, 1 / scale))
+            free = model.scene.fit(tied.paths.untied(chirp_id))
+            moving = free.score - tied.score > _UNTYING_GAIN * model.residual.noise
+            state = replace(state, model=free if moving else tied)
+    return state
+
+
+def _splits_near(model: Model, values: Floats) -> list[Paths]:
+    """A path on nearly the chirp of an old one may be half of it: try that one split in delay."""
+    distance = np.abs(model.paths.values[:, LINEAR:] - values[LINEAR:]) @ [1, 0.3, 0]
+    index = int(distance.argmin())
+    if distance[index] > 2:
+        return []
+    pair = static_echo.best_pair(model.measured_profile(index), model.scene.template)
+    return [model.paths.split(index, pair, 1.0).untied(model.paths.chirp_ids[index])]
+
+
+def _may_be_crosstalk(state: Unmixing, model: Model, index: int) -> bool:
+    most = state.crosstalk.most_energy(model.frequencies_hz[index])
+    most = max(most, (np.sqrt(state.threshold) + 0.6 * np.sqrt(most)) ** 2)  # noise helps it
+    return bool(model.energies[index] < min(most, 0.5 * model.energies.max()))
+
+
+def _is_phase_only(state: Unmixing, better: Model, gain: float) -> bool:
+    old = state.model.residual
+    blind_gain = clock.phase_blind_score(better.residual) - clock.phase_blind_score(old)
+    rippling = np.sum(clock.ripple(old) ** 2 - 1) / 2 * old.noise
+    return bool(blind_gain < 0.1 * gain and rippling < 0.1 * gain + state.threshold)
+
+
+def _with_own_phase(state: Unmixing) -> Unmixing | None:
+    """Follow a motion that is no cubic."""
+    own_rad = clock.wander([state.model.residual], state.own_rad)
+    if own_rad is None:
+        return None
+    followed = replace(state, own_rad=own_rad).refitted()
+    return followed if followed.model.score > state.model.score + state.threshold else None

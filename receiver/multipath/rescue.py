@@ -1,0 +1,116 @@
+"""Ways out of a false optimum. Each makes a rival, and the likelier of the two is kept."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from receiver.multipath import clock, untangling
+from receiver.multipath.bits import SURE_EDGE
+from receiver.multipath.fit_kernel import CUBIC
+from receiver.multipath.growth import completed, pruned
+from receiver.multipath.search import chirp_near
+from receiver.multipath.unmixing import Unmixing, begin
+
+_OTHER_READINGS = 3
+_SHORTEST_CORE = 0.3  # of the CPI
+_ODD_BEND_CYCLES = 1.5  # between paths of one satellite; 1.6 m/s³ over a second
+
+
+def settled(state: Unmixing) -> Unmixing:
+    """The best of `state` and of starts from the other reading of its doubtful bit edges.
+
+    One edge misread in a null flips all later bits, and takes many paths to explain.
+    """
+    best = state = _polished(state)
+    ratios = np.abs(state.lock.edge_ratios)
+    if not ratios.any():
+        return state
+    for edge in np.argsort(ratios)[:_OTHER_READINGS].tolist():
+        doubt = 3.0 if _is_strained(best) else 0.7 if len(best.model.paths) > 2 else 0.0
+        if ratios[edge] >= doubt * SURE_EDGE:
+            break
+        best = max(best, _polished(completed(_flipped_after(state, edge))), key=_merit)
+    return best
+
+
+def _merit(state: Unmixing) -> float:
+    roughness = float(state.model.residual.power @ np.square(state.own_rad)) / 2
+    return state.worth(state.model) - roughness
+
+
+def _has_window(state: Unmixing) -> bool:
+    return bool(np.any(np.diff(state.model.paths.windows) < state.model.scene.n_rows))
+
+
+def _is_strained(state: Unmixing) -> bool:
+    """Whether the fit has the marks of a false optimum: crutches, or paths that cancel."""
+    model = state.model
+    if len(model.paths) > 4 or model.energies.sum() > 2 * model.score:
+        return True
+    if len(model.paths) > 1:
+        odd_bends = np.ptp(model.paths.values[:, CUBIC]) > _ODD_BEND_CYCLES
+        if odd_bends or state.own_rad.any() or _has_window(state):
+            return True
+    ripple = clock.ripple(model.residual)
+    return bool(np.mean(ripple**2) > 1.15 + 3 * np.sqrt(2 / ripple.size))
+
+
+def _polished(state: Unmixing) -> Unmixing:
+    if len(state.model.paths) > 1:
+        state = pruned(state)
+        for attempt in (_from_sure_bits, _untangled):
+            if len(state.model.paths) > 1 and (rival := attempt(state)):
+                state = max(state, completed(rival), key=_merit)
+    if not state.sure_edges.any():
+        return state
+    return replace(state, sure_edges=np.zeros_like(state.sure_edges)).reread()
+
+
+def _from_sure_bits(state: Unmixing) -> Unmixing | None:
+    """Fit the longest run of sure bits alone, and read the others against that.
+
+    Bits misread in a null bend the fit towards themselves, and would never be put right.
+    """
+    scene, paths = state.model.scene, state.model.paths
+    cuts = np.concatenate([[0], state.lock.starts[1:][~state.sure_edges], [scene.n_rows]])
+    longest = int(np.diff(cuts).argmax())
+    core = cuts[longest : longest + 2]
+    if not _SHORTEST_CORE <= (core[1] - core[0]) / scene.n_rows < 1 or _has_window(state):
+        return None
+    model = pruned(replace(state, model=scene.fit(paths.straight().within(core)))).model
+    extended = replace(state, model=replace(model, paths=model.paths.within(scene.whole)))
+    rival = extended.reread()
+    return None if rival is extended else rival
+
+
+def _untangled(state: Unmixing) -> Unmixing | None:
+    group = untangling.tangle(state.model)
+    if not group or not _is_strained(state):
+        return None
+    if state.own_rad.any():
+        state = replace(state, own_rad=np.zeros_like(state.own_rad)).refitted()
+    start = untangling.untangled(state.model, group, state.settings.max_paths)
+    if start is None:
+        return None
+    fits = map(state.model.scene.fit, (start, replace(start, bent=True)))
+    return pruned(replace(state, model=max(fits, key=state.worth)).reread())
+
+
+def _flipped_after(state: Unmixing, edge: int) -> Unmixing:
+    """A new start from the other reading of one bit edge, held as sure."""
+    model, found = state.model, state.lock
+    signs, ratios = state.signs.copy(), found.edge_ratios.copy()
+    signs[edge + 1 :] *= -1
+    ratios[edge] = 2 * SURE_EDGE
+    series = model.profiles[model.energies.argmax(), 0].conj() @ model.scene.rows
+    series[found.starts[edge + 1] :] *= -1
+    peak = chirp_near(series, found.frequency_hz, state.settings)
+    found = replace(
+        found,
+        signs=signs,
+        edge_ratios=ratios,
+        frequency_hz=peak.frequency_hz,
+        rate_hz_s=peak.rate_hz_s,
+    )
+    fresh = begin(state.rows, model.scene.template, found, state.settings, state.clock)
+    return replace(fresh, crosstalk=state.crosstalk)
