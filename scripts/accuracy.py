@@ -90,16 +90,9 @@ def paper_case(rate_g, delay_chips, amplitude):
 
 
 def blocked(rng):
-    return {
-        **one_echo(rng),
-        "blocked": [{"start_s": rng.uniform(1.5, 2.5), "end_s": rng.uniform(5, 6)}],
-    }
-
-
-def steady_blocked(rng):
-    satellite = blocked(rng)
-    satellite["echoes"][0] |= {"doppler_hz": -2.0, "doppler_rate_hz_s": 0.0}
-    return satellite
+    echo = moving_echo(rng) | {"doppler_hz": -rng.uniform(2, 10), "doppler_rate_hz_s": 0.0}
+    gone = {"start_s": rng.uniform(1.5, 2.5), "end_s": rng.uniform(5, 6)}
+    return {"echoes": [echo], "blocked": [gone]}
 
 
 def faded(rng):
@@ -108,8 +101,8 @@ def faded(rng):
 
 CASES = {
     **{
-        f"paper {g} g, {chips} chip, amplitude {amplitude}": paper_case(g, chips, amplitude)
-        for g, chips, amplitude in product((0.2, 0.4, 1), (0.03, 0.5, 1), (0.5, 1))
+        f"paper {g} g, {chips} chip, amplitude {size}": paper_case(g, chips, size)
+        for g, chips, size in product((0.2, 0.4, 1), (0.03, 0.5, 1), (0.5, 1))
     },
     "one echo": case(one_echo),
     "one echo, TCXO and 10 Hz/s": case(one_echo, oscillator=TCXO),
@@ -119,7 +112,8 @@ CASES = {
     ),
     "one echo, uneven filter not declared": case(one_echo, front_end=UNEVEN),
     "one echo, 0.05 g": case(
-        fixed_echo(delay_chips=0.03, amplitude=1.0, doppler_rate_hz_s=0.05 * G_HZ_S), reference_time_s=0.0
+        fixed_echo(delay_chips=0.03, amplitude=1.0, doppler_rate_hz_s=0.05 * G_HZ_S),
+        reference_time_s=0.0,
     ),
     "one echo, 0.3 Hz": case(fixed_echo(delay_chips=0.2, amplitude=0.6, doppler_hz=0.3)),
     "one echo, 250 Hz": case(fixed_echo(delay_chips=0.3, amplitude=0.9, doppler_hz=250.0)),
@@ -138,7 +132,7 @@ CASES = {
         f"static echo, {chips} chip, 16 MHz": case(fixed_echo(delay_chips=chips), **WIDE)
         for chips in (0.1, 0.03)
     },
-    "LOS gone for 3.5 s": case(steady_blocked, duration_s=8.3),
+    "LOS gone for 3.5 s": case(blocked, duration_s=8.3),
     "fade to 20 dB-Hz for 10 s": case(faded, duration_s=14.4, oscillator={"kind": "tcxo"}),
     "deep, 25 dB-Hz beside 48": case(
         lambda rng: {"cn0_dbhz": 25.0}, 7, {"cn0_dbhz": 48.0}, {"deep": True}, duration_s=1.1
@@ -261,7 +255,7 @@ def main():
             for score, status, seed in rows[: arguments.worst]:
                 print(
                     f"    seed {seed} PRN {score.prn} at {score.time_s:.2f} s: {score.error_m:.2f} "
-                    f"± {score.sigma_m:.2f} m, {score.n_paths} of {score.true_n_paths} paths, {status}"
+                    f"± {score.sigma_m:.2f} m, {score.n_paths}/{score.true_n_paths} paths, {status}"
                 )
 
 

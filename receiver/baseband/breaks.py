@@ -56,15 +56,20 @@ def find_breaks(taps: Taps, bank: TapBank, first_row: int, end_row: int) -> list
         if scores[row] < _STEP_SIGMAS:
             break
         scores[max(row - WINDOW_ROWS, 0) : row + WINDOW_ROWS + 1] = 0
-        strong, kept = _power_kept(taps, row)
-        if strong.any():
-            # Lost samples move every peak and keep its power, or move it out of the bank.
-            moved = max(abs(np.median(step[strong, row])) for step in steps) > _OWN_STEP_SIGMAS
-            if moved:
-                found.append(Break(row, certain=kept))
+        strong, kept, peak_earlier = _compare(taps, row)
+        if not strong.any():
+            continue
+        # Lost samples move every peak earlier and keep its power, or move it out of the bank.
+        # A LOS that is blocked everywhere at once moves the peaks later.
+        in_lean, in_size = (float(np.median(step[strong, row])) for step in steps)
+        if max(abs(in_lean), abs(in_size)) > _OWN_STEP_SIGMAS:
+            earlier = in_lean < -_OWN_STEP_SIGMAS or peak_earlier
+            found.append(Break(row, certain=kept and earlier))
     row = _phase_jump(prompt, size**2)
-    is_new = first_row <= row < end_row and all(abs(row - b.row) > WINDOW_ROWS for b in found)
-    if is_new and _power_kept(taps, row)[1]:
+    is_new = first_row <= row < end_row and all(
+        abs(row - b.row) > WINDOW_ROWS for b in found if b.certain
+    )
+    if is_new and _compare(taps, row)[1]:
         found.append(Break(row, certain=True))
     return sorted(found, key=lambda b: b.row)
 
@@ -101,17 +106,18 @@ def _common_scores(scores: Series) -> Series:
     return np.asarray(common_step / np.maximum(_spread(common), np.sqrt(len(scores))))
 
 
-def _power_kept(taps: Taps, row: int) -> tuple[NDArray[np.bool_], bool]:
-    """Which satellites are plain before `row`, and whether their power in the bank stays."""
+def _compare(taps: Taps, row: int) -> tuple[NDArray[np.bool_], bool, bool]:
+    """Which satellites are plain before `row`; whether their power stays; if it moves earlier."""
     sides = taps[:, max(row - _CONTEXT_ROWS, 0) : row - 1], taps[:, row + 1 : row + _CONTEXT_ROWS]
     before, after = (np.mean(np.abs(side) ** 2, axis=1) for side in sides)
     floor = np.minimum(np.median(before, axis=1), np.median(after, axis=1))[:, None]
     strong = before.max(axis=1) > 3 * floor[:, 0]
     if not strong.any():
-        return strong, False
+        return strong, False, False
     kept = (after - floor)[strong].sum(axis=1) / (before - floor)[strong].sum(axis=1)
     tolerance = _KEPT_POWER if strong.sum() > 2 else _KEPT_POWER / 2
-    return strong, bool(np.median(np.abs(kept - 1)) < tolerance)
+    earlier = np.median((after.argmax(axis=1) - before.argmax(axis=1))[strong]) < 0
+    return strong, bool(np.median(np.abs(kept - 1)) < tolerance), bool(earlier)
 
 
 def _phase_jump(prompt: Taps, power: Series) -> int:

@@ -97,8 +97,11 @@ def ripples_agree(residuals: Sequence[Residual]) -> bool:
     return bool(np.mean((shapes / np.sqrt(excess)[:, None]).mean(axis=0) ** 2) > 0.5)
 
 
-def code_drift(residuals: Sequence[Residual]) -> float:
-    """The slide in chips over the CPI that all codes share beyond their carriers', or 0."""
+def code_drift(residuals: Sequence[Residual], expected: bool) -> float:
+    """The slide in chips over the CPI that all codes share beyond their carriers', or 0.
+
+    Less evidence will do if it is `expected`, as when a carrier offset is already known.
+    """
     n = residuals[0].power.size
     u = (np.arange(n, dtype=np.float32) - (n - 1) / 2) / n
     weights = np.array([r.slope_power @ u**2 for r in residuals]) + 1e-9
@@ -106,6 +109,8 @@ def code_drift(residuals: Sequence[Residual]) -> float:
     sigmas = np.sqrt([r.noise / 2 for r in residuals] / weights)
     middle = float(np.sort(drifts)[[(drifts.size - 1) // 2, drifts.size // 2]].mean())
     agree = np.abs(drifts - middle) < 3 * sigmas + 0.3 * abs(middle)
-    if agree.sum() <= drifts.size / 2 or abs(middle) * np.sqrt(np.sum(sigmas[agree] ** -2.0)) < 6:
+    if agree.sum() <= drifts.size / 2 or abs(middle) * np.sqrt(np.sum(sigmas[agree] ** -2.0)) < (
+        3 if expected else 6
+    ):
         return 0.0
     return middle if agree.sum() >= 3 or abs(middle) > _LONE_DRIFT_CHIPS_PER_ROW * n else 0.0

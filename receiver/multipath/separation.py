@@ -86,7 +86,8 @@ class Separator:
         sky = {prn: state for prn, state in zip(prns, starts, strict=True) if state}
         if not sky:
             return sky
-        sky = self._grown_together(sky, replicas_hz)
+        drifting = slow_times[0].steering.carrier_offset_hz != 0
+        sky = self._grown_together(sky, replicas_hz, drifting)
         shared = next(iter(sky.values())).clock
         # A weak satellite may show only once the strong ones have steadied the clock.
         for k, prn in enumerate(prns if shared.phase_rad.any() else ()):
@@ -95,7 +96,7 @@ class Separator:
         before, sky = sky, self._each(settled, sky)
         # One that was led out of a false optimum has something new to say about the clock.
         if any(sky[prn].model.score > before[prn].model.score + _MENDED_GAIN for prn in sky):
-            sky = self._each(settled, self._grown_together(sky, replicas_hz))
+            sky = self._each(settled, self._grown_together(sky, replicas_hz, drifting))
         if self._study(sky, n_rows * CODE_PERIOD_S, rehearsal):
             sky = {prn: _reshaped(state, self.templates[prn]) for prn, state in sky.items()}
         if self._settings.max_paths > 1:
@@ -105,7 +106,7 @@ class Separator:
     def _each(self, step: Callable[[Unmixing], Unmixing], sky: Sky) -> Sky:
         return dict(zip(sky, self._spread(step, sky.values()), strict=True))
 
-    def _grown_together(self, sky: Sky, replicas_hz: dict[int, float]) -> Sky:
+    def _grown_together(self, sky: Sky, replicas_hz: dict[int, float], drifting: bool) -> Sky:
         """Alternate between the clock, from all satellites, and one more step on each."""
         growing = list(sky)
         for _ in range(2 * self._settings.max_paths + 4):
@@ -113,7 +114,7 @@ class Separator:
             held_back = bool(growing) and clock.ripples_agree(residuals)
             old = next(iter(sky.values())).clock
             phase_rad = None if held_back else clock.wander(residuals, old.phase_rad)
-            drift_chips = clock.code_drift(residuals)
+            drift_chips = clock.code_drift(residuals, drifting)
             moved = phase_rad is not None or drift_chips != 0
             if moved:
                 new = Clock(
