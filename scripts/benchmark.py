@@ -1,6 +1,6 @@
 """Speed and memory of whole `receiver` processes, start-up included, as Markdown tables.
 
-The samples are simulated once into WORK (3.3 GB for all cases). Untimed runs fill numba's cache
+The samples are simulated once into WORK (3.8 GB for all cases). Untimed runs fill numba's cache
 and the page cache first. Other work on the machine spoils the wall times.
 """
 

@@ -12,6 +12,8 @@ broadcast ionosphere, a model troposphere and a mask that keeps every satellite.
   itself by --tscale, which sets its wall time; pushed too hard, it loses its fix.
 
 The peers fix only once they hold the ephemerides. This receiver also solves the epochs before.
+PocketSDR's 0.25 Hz DLL is still settling at its first fixes; the last column leaves those out.
+The simulator's atmosphere is the one that this receiver corrects for, which favours it.
 """
 
 import argparse
@@ -28,6 +30,7 @@ from receiver.simulation.scoring import summarise_positions
 from receiver.simulation.simulator import Simulator
 
 NAMES = ("receiver", "gnss-sdr", "pocketsdr")
+SETTLED_S = 30
 Run = Callable[[], tuple[Cost, list[Fix]]]
 
 
@@ -87,16 +90,17 @@ def main() -> None:
         f"satellites, {'an echo on each' if arguments.echoes else 'no echo'}; "
         f"least CPU time of {arguments.repeats}.\n"
     )
-    print_header(
-        "Receiver", "CPU time", "Wall time", "Peak memory", "Fixes", "Horizontal rms", "3-D rms"
-    )
+    errors = "Horizontal rms", "3-D rms", f"3-D rms, last {SETTLED_S} s"
+    print_header("Receiver", "CPU time", "Wall time", "Peak memory", "Fixes", *errors)
     for name in runs:
         # A run that never fixed has skipped work, so it counts only if all did.
         cost, fixes = min((one[name] for one in rounds), key=lambda r: (not r[1], r[0].cpu_s))
-        summary = summarise_positions(scored(fixes, truth))
-        errors_m = summary.horizontal_rms_m, summary.rms_3d_m
-        errors = ["" if error_m is None else f"{error_m:.2f} m" for error_m in errors_m]
-        print_row([name, *cost.cells, summary.fixes, *errors])
+        scores = scored(fixes, truth)
+        whole = summarise_positions(scores)
+        last = summarise_positions([s for s in scores if s.time_s >= config.duration_s - SETTLED_S])
+        errors_m = whole.horizontal_rms_m, whole.rms_3d_m, last.rms_3d_m
+        cells = ["" if error_m is None else f"{error_m:.2f} m" for error_m in errors_m]
+        print_row([name, *cost.cells, whole.fixes, *cells])
 
 
 if __name__ == "__main__":
