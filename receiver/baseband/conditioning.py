@@ -45,23 +45,22 @@ def choose_band(info: StreamInfo) -> Band:
 
 
 @kernel
-def _split(pairs: Planes, scale: float, out: Planes, at: int) -> None:
-    """Remove the mean of interleaved I and Q, scale them and write them as planes."""
+def _split(pairs: Planes, centre: complex, scale: float, out: Planes, at: int) -> complex:
+    """Write interleaved I and Q as planes, less `centre` and scaled; return their mean."""
     n = pairs.size // 2
-    mean_i = mean_q = 0.0
-    for first in range(0, n, 1024):
-        part = pairs[2 * first : 2 * min(first + 1024, n)]
+    centre_i, centre_q, gain = np.float32(centre.real), np.float32(centre.imag), np.float32(scale)
+    total = 0j
+    for first in range(0, n, 4096):
+        part = pairs[2 * first : 2 * min(first + 4096, n)]
+        out_i, out_q = out[0, at + first :], out[1, at + first :]
         sum_i = sum_q = np.float32(0)
         for j in range(part.size // 2):
-            sum_i += part[2 * j]
-            sum_q += part[2 * j + 1]
-        mean_i += float(sum_i) / n
-        mean_q += float(sum_q) / n
-    out_i, out_q = out[0, at : at + n], out[1, at : at + n]
-    centre_i, centre_q, gain = np.float32(mean_i), np.float32(mean_q), np.float32(scale)
-    for j in range(n):
-        out_i[j] = (pairs[2 * j] - centre_i) * gain
-        out_q[j] = (pairs[2 * j + 1] - centre_q) * gain
+            i, q = (part[2 * j] - centre_i) * gain, (part[2 * j + 1] - centre_q) * gain
+            out_i[j], out_q[j] = i, q
+            sum_i += i
+            sum_q += q
+        total += complex(sum_i, sum_q)
+    return centre + total / (scale * n)
 
 
 @kernel
@@ -86,6 +85,7 @@ class Conditioner:
         self._if_cycles = -info.if_hz / info.sample_rate_hz
         self._mixed = 0
         self._scale = 0.0
+        self._mean: complex | None = None
         half = _HALF_TAPS_PER_STEP * self._step
         taps = np.sinc(np.arange(-half, half + 1) / self._step) * np.kaiser(2 * half + 1, 6.0)
         padded = np.pad(taps / taps.sum() * np.sqrt(self._step), (0, -taps.size % 16))
@@ -107,13 +107,15 @@ class Conditioner:
             samples = carrier
         self._mixed += samples.size
         pairs = np.require(samples, np.complex64, ["C", "W"]).view(np.float32)
+        # The previous chunk's mean serves for this one, which saves a pass over the samples.
+        centre = complex(samples.mean(dtype=np.complex128)) if self._mean is None else self._mean
         if self._step == 1:
-            _split(pairs, self._scale, out, at)
+            self._mean = _split(pairs, centre, self._scale, out, at)
             return samples.size
         held = self._history.shape[1]
         planes = np.empty((2, held + samples.size), np.float32)
         planes[:, :held] = self._history
-        _split(pairs, self._scale, planes, held)
+        self._mean = _split(pairs, centre, self._scale, planes, held)
         count = max(0, (planes.shape[1] - self._taps.size) // self._step + 1)
         decimate(planes, self._taps, self._step, out, at, count)
         self._history = planes[:, count * self._step :].copy()

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from receiver.baseband import integer_kernel
 from receiver.baseband.conditioning import Planes
+from receiver.baseband.edge_kernel import CARRIER_WIDTH, correlate_edges, edges_of
 from receiver.baseband.float_kernel import carrier_factors, correlate_rows
 from receiver.baseband.replica import OVERREAD_SAMPLES, TapBank
+from receiver.baseband.simd import LANES
 from receiver.baseband.steering import Steering
 from receiver.dsp.chirps import phasor
 from receiver.gps.constants import CODE_PERIOD_S
@@ -19,7 +21,7 @@ from receiver.gps.constants import CODE_PERIOD_S
 Taps = NDArray[np.complex64]
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, on any threads
 
-_ROWS_PER_TASK = 64
+_ROWS_PER_TASK = 32
 _STEADY_HZ = 30.0  # within a period, a carrier this far off costs under 0.02 dB
 
 
@@ -97,14 +99,21 @@ class Accumulator:
         bank = self._bank
         prns = np.array([s.prn for s in self._steerings])
         sums = self.taps.view(np.float32)
+        correlate: Callable[..., None] = correlate_rows
+        tables: tuple[Any, ...] = ()
+        width = LANES
+        if bank.is_wide:
+            correlate, width, code = correlate_edges, CARRIER_WIDTH, edges_of(bank, prns.tolist())
+            tables = code.places, code.steps, code.counts, code.filters
+            self._lag_chips[:, self.n_done : end_row] += code.lag_chips[prns, None]
         sweep_hz = max(abs(s.rate_hz_s) for s in self._steerings) * CODE_PERIOD_S
         n_spans = int(sweep_hz * (end_row - self.n_done) / (2 * _STEADY_HZ)) + 1
         for first, end in pairwise(np.linspace(self.n_done, end_row, n_spans + 1).astype(int)):
-            carriers = carrier_factors(self._steps[:, (first + end) // 2], bank.row_samples)
+            carriers = carrier_factors(self._steps[:, (first + end) // 2], bank.row_samples, width)
             shared = planes, bank.table, prns, starts, self._fractions, *carriers, bank.row_samples
             edges = [*range(first, end, _ROWS_PER_TASK), int(end)]
-            tasks = [(*shared, low, high, sums) for low, high in pairwise(edges)]
-            list(spread(lambda task: correlate_rows(*task), tasks))
+            tasks = [(*shared, *tables, low, high, sums) for low, high in pairwise(edges)]
+            list(spread(lambda task: correlate(*task), tasks))
         rows = slice(self.n_done, end_row)
         self.taps[:, rows] *= phasor(-self._cycles[:, rows])[:, :, None]
 

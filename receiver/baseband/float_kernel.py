@@ -14,13 +14,15 @@ Singles = NDArray[np.float32]
 _PIECE = 2816  # samples and their replica stay in the first-level cache
 
 
-def carrier_factors(cycles_per_sample: NDArray[np.float64], n: int) -> tuple[Singles, Singles]:
-    """Each channel's conjugate carrier over `n` samples, as `simd` factors it.
+def carrier_factors(
+    cycles_per_sample: NDArray[np.float64], n: int, width: int = LANES
+) -> tuple[Singles, Singles]:
+    """Each channel's conjugate carrier over `n` samples, as coarse[j // width] · fine[j % width].
 
     Its phase is 0 in the middle, and its size 1/n, so that sums come out as means.
     """
-    coarse = phasor(-np.outer(cycles_per_sample, np.arange(0, n + 1, LANES) - (n - 1) / 2))
-    fine = phasor(-np.outer(cycles_per_sample, np.arange(LANES))) / np.float32(n)
+    coarse = phasor(-np.outer(cycles_per_sample, np.arange(0, n + 1, width) - (n - 1) / 2))
+    fine = phasor(-np.outer(cycles_per_sample, np.arange(width))) / np.float32(n)
     return coarse.view(np.float32), np.hstack([fine.real, fine.imag])
 
 

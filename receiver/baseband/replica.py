@@ -18,8 +18,10 @@ from receiver.gps.constants import CHIP_RATE_HZ, CODE_PERIOD_S, PRNS
 TILE_TAPS = 7  # I and Q of this many taps fill the vector registers
 OVERREAD_SAMPLES = 16  # the last vector of a row reaches this far past it
 _REACH_CHIPS = 2.5  # either way, since acquisition may land on an echo
-_PHASES_PER_CHIP = 64
-_TAPER_SHARE = 0.03
+_WIDE_TAPS = 56
+# For narrow and for wide banks. `edge_kernel` rounds every edge, and needs a step that soon settles.
+_PHASES_PER_CHIP = 64, 128
+_TAPER_SHARE = 0.03, 0.15
 
 
 class TapBank:
@@ -30,10 +32,11 @@ class TapBank:
         self.spacing_chips = CHIP_RATE_HZ / band.rate_hz
         needed = 2 * _REACH_CHIPS / self.spacing_chips + 0.2
         self.n_taps = TILE_TAPS * int(np.ceil(needed / TILE_TAPS))
+        self.is_wide = self.n_taps >= _WIDE_TAPS
         self.lead = (self.n_taps - 1) / 2
         self.delays_chips = (np.arange(self.n_taps) - self.lead) * self.spacing_chips
         self.row_samples = round(band.rate_hz * CODE_PERIOD_S)
-        self.phases = int(np.ceil(_PHASES_PER_CHIP * self.spacing_chips))
+        self.phases = int(np.ceil(_PHASES_PER_CHIP[self.is_wide] * self.spacing_chips))
         width = self.row_samples + OVERREAD_SAMPLES + self.n_taps
         # Untouched pages cost no memory, so absent satellites are free.
         self.table = np.zeros((len(PRNS) + 1, self.phases, width), np.float32)
@@ -41,7 +44,7 @@ class TapBank:
 
     def passband(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.float64]:
         """The replica's band limit, with a short taper that keeps its ripples local."""
-        inside = (1 - np.abs(frequency_hz) / self.band.half_width_hz) / _TAPER_SHARE
+        inside = (1 - np.abs(frequency_hz) / self.band.half_width_hz) / _TAPER_SHARE[self.is_wide]
         return np.asarray(np.sin(np.pi / 2 * np.clip(inside, 0, 1)))
 
     def load(self, prn: int) -> None:

@@ -1,4 +1,4 @@
-"""The correlator's inner loop, written as vector IR.
+"""The correlators' inner loops, written as vector IR.
 
 The loop vectoriser stops at 256 bits and spills the accumulators; this form keeps them in
 registers at the CPU's full width, and LLVM lowers it for any other CPU. The carrier at sample
@@ -20,33 +20,56 @@ _FEATURES = (config.CPU_FEATURES or codegen.get_host_cpu_features()).split(",")
 LANES = 16 if "+avx512f" in _FEATURES else 8 if "+avx" in _FEATURES else 4
 WIDE_TILE_TAPS = 2 * TILE_TAPS if LANES == 16 else TILE_TAPS  # AVX-512 has twice the registers
 
+RUN = 8 * LANES
+
 _INDEX, _LANE, _SINGLE = ir.IntType(64), ir.IntType(32), ir.FloatType()
 _VECTOR = ir.VectorType(_SINGLE, LANES)
 _FUSE = ["contract"]
 
 
-def _emit(n_taps: int, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    x_i, x_q, coarse, fine, replica, sums = (
-        context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in range(6)
-    )
+def _address(builder: Any, data: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer())
+
+
+def _load(builder: Any, data: Any, at: Any) -> Any:
+    return builder.load(_address(builder, data, at), align=4, typ=_VECTOR)
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _LANE(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_LANE, LANES)(None))
+
+
+def _data(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """Pointers to the arrays, which are all the arguments but the last."""
+    pairs = zip(signature.args[:-1], arguments, strict=False)
+    return [context.make_array(kind)(context, builder, value).data for kind, value in pairs]
+
+
+def _totals(builder: Any, count: int) -> list[Any]:
+    totals = [cgutils.alloca_once(builder, _VECTOR) for _ in range(count)]
+    for total in totals:
+        builder.store(_VECTOR(None), total)
+    return totals
+
+
+def _add_product(builder: Any, total: Any, a: Any, b: Any) -> None:
+    product = builder.fmul(a, b, flags=_FUSE)
+    builder.store(builder.fadd(builder.load(total), product, flags=_FUSE), total)
+
+
+def _emit_tile(n_taps: int, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    x_i, x_q, coarse, fine, replica, sums = _data(context, builder, signature, arguments)
     count = arguments[6]
 
-    def load(data: Any, at: Any) -> Any:
-        address = builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer())
-        return builder.load(address, align=4, typ=_VECTOR)
-
-    def splat(value: Any) -> Any:
-        one = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _LANE(0))
-        return builder.shuffle_vector(one, one, ir.VectorType(_LANE, LANES)(None))
+    load, splat = partial(_load, builder), partial(_splat, builder)
 
     def times(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
         mul = partial(builder.fmul, flags=_FUSE)
         real = builder.fsub(mul(a[0], b[0]), mul(a[1], b[1]), flags=_FUSE)
         return real, builder.fadd(mul(a[0], b[1]), mul(a[1], b[0]), flags=_FUSE)
 
-    totals = [cgutils.alloca_once(builder, _VECTOR) for _ in range(2 * n_taps)]
-    for total in totals:
-        builder.store(_VECTOR(None), total)
+    totals = _totals(builder, 2 * n_taps)
 
     def accumulate(m: Any, keep: Any = None) -> None:
         at, pair = builder.mul(m, _INDEX(LANES)), builder.gep(coarse, [builder.add(m, m)])
@@ -57,8 +80,7 @@ def _emit(n_taps: int, context: Any, builder: Any, signature: Any, arguments: An
         for tap in range(n_taps):
             code = load(replica, builder.add(at, _INDEX(n_taps - 1 - tap)))
             for part, total in zip(parts, totals[2 * tap : 2 * tap + 2], strict=True):
-                product = builder.fmul(part, code, flags=_FUSE)
-                builder.store(builder.fadd(builder.load(total), product, flags=_FUSE), total)
+                _add_product(builder, total, part, code)
 
     whole = builder.udiv(count, _INDEX(LANES))
     with cgutils.for_range(builder, whole) as loop:
@@ -92,9 +114,30 @@ def _tile(n_taps: int) -> Any:
     def typed(
         _: Any, x_i: Any, x_q: Any, coarse: Any, fine: Any, code: Any, sums: Any, n: Any
     ) -> Any:
-        return types.void(x_i, x_q, coarse, fine, code, sums, types.int64), partial(_emit, n_taps)
+        return types.void(x_i, x_q, coarse, fine, code, sums, types.int64), partial(
+            _emit_tile, n_taps
+        )
 
     return intrinsic(typed)
 
 
+def _emit_run(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    values, offsets, weights, out = _data(context, builder, signature, arguments)
+    totals = _totals(builder, RUN // LANES)
+    with cgutils.for_range(builder, arguments[4]) as loop:
+        source = builder.gep(values, [builder.load(builder.gep(offsets, [loop.index]))])
+        weight = _splat(builder, builder.load(builder.gep(weights, [loop.index])))
+        for k, total in enumerate(totals):
+            _add_product(builder, total, weight, _load(builder, source, _INDEX(k * LANES)))
+    for k, total in enumerate(totals):
+        builder.store(builder.load(total), _address(builder, out, _INDEX(k * LANES)), align=4)
+    return context.get_dummy_value()
+
+
+def _run(_: Any, values: Any, offsets: Any, weights: Any, out: Any, n: Any) -> Any:
+    """out[j] = Σ weights[i]·values[offsets[i] + j] over i < n, for each j < RUN."""
+    return types.void(values, offsets, weights, out, types.int64), _emit_run
+
+
+weighted_run = intrinsic(_run)
 add_tile, add_wide_tile = _tile(TILE_TAPS), _tile(WIDE_TILE_TAPS)

@@ -95,7 +95,7 @@ class Feed:
             kept = self.planes[:, kept_from - self.first : self.end - self.first]
             needed = max(wanted_end - max(self._released, kept_from), kept.shape[1]) + room
             if needed > self.planes.shape[1]:
-                self.planes = np.empty((2, needed + needed // 8), np.float32)
+                self.planes = np.empty((2, needed + room // 2), np.float32)
             self.planes[:, : kept.shape[1]] = kept
             self.first = kept_from
         at = self.end - self.first

@@ -34,7 +34,8 @@ class Gatherer:
 
     def __init__(self, feed: Feed, bank: TapBank, fixed: bool, spread: Spread) -> None:
         self._feed, self._bank, self._fixed, self._spread = feed, bank, fixed, spread
-        self.stride_rows = max(_HELD_SAMPLES // bank.row_samples, _CONTEXT_ROWS)
+        held_samples = _HELD_SAMPLES // 2 if bank.is_wide else _HELD_SAMPLES  # the taps are larger
+        self.stride_rows = max(held_samples // bank.row_samples, _CONTEXT_ROWS)
 
     def gather(
         self, steerings: Sequence[Steering], start_s: float, n_rows: int, keep: bool = False

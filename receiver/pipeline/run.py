@@ -95,7 +95,7 @@ class _Recorded:
         room = _DIAGNOSIS_SAMPLES
         for block in self._source.blocks():
             if room > 0:
-                self.first.append(block.samples[:room])
+                self.first.append(block.samples[:room].copy())
                 room -= block.samples.size
             yield block
 

@@ -30,7 +30,6 @@ Event = Survey | Search | Epoch | Gap | Tone | Notice
 _REHEARSAL_ROWS = 1024
 _SECOND_LOOK_SHARE = 0.36
 _PREFETCHED_BYTES = 24_000_000
-_THREADED_TAPS = 42  # with fewer, the multipath stage is mostly Python and threads only contend
 _FEWEST_ROWS = 10
 _SHORTEST_SHARE = 0.75  # of a CPI; a shorter remainder would be the run's worst measurement
 _SETTLED_DRIFT_CHIPS = 0.03
@@ -56,7 +55,7 @@ def track(
         yield Notice(MIRRORED)
     threads = config.threads or usable_cores()
     if threads > 1 and info.n_samples is not None:  # a live pipe must not be waited for
-        pieces = prefetched(pieces, max(2, _PREFETCHED_BYTES // max(first.raw.nbytes, 1)))
+        pieces = prefetched(pieces, max(1, _PREFETCHED_BYTES // max(first.raw.nbytes, 1)))
     feed = Feed(info, itertools.chain([first], pieces), conjugate)
     del first
     with workers(threads) as spread, closing(pieces):
@@ -87,9 +86,8 @@ class _Tracker:
         self._info, self._feed, self._bank = info, feed, bank
         self._gatherer = Gatherer(feed, bank, config.arithmetic == "fixed", spread)
         self._searcher = Searcher(feed, config)
-        self._channels = Channels(
-            bank, config, settings, spread if bank.n_taps > _THREADED_TAPS else map
-        )
+        # With few taps the multipath stage is mostly Python, and threads would only contend.
+        self._channels = Channels(bank, config, settings, spread if bank.is_wide else map)
         self._cpi_rows = round(config.cpi_s / CODE_PERIOD_S)
         self._rehearsal_rows = min(_REHEARSAL_ROWS, self._gatherer.stride_rows)
         self._segments = itertools.count()

@@ -13,8 +13,9 @@ from receiver.sources.recording import Frame, Piece, reading
 from receiver.sources.screen import Screen
 from receiver.sources.stream import Gap, GapKind, SampleBlock, Samples, StreamInfo
 
-_BLOCK_S = 0.025
-_LARGEST_BLOCK_SAMPLES = 1 << 19
+_BLOCK_S = 0.064  # the pipeline's own chunk, so that it need not copy
+_LIVE_BLOCK_S = 0.025
+_LARGEST_BLOCK_SAMPLES = 1 << 21
 _LARGEST_READ_BYTES = 1 << 23
 _UNSCALED_EXPONENTS = range(-26, 27)
 
@@ -72,7 +73,7 @@ class Reader:
 
     def _blocks(self) -> Iterator[SampleBlock]:
         rate_hz, first = self.info.sample_rate_hz, self.info.first_sample
-        screen = Screen(rate_hz, self.layout.is_float)
+        screen = Screen(rate_hz, self.layout.is_float, is_live=self.info.n_samples is None)
         decode = Decoder(self.layout, self.negate_q)
         position = n_read = 0
 
@@ -111,8 +112,9 @@ class Reader:
     ) -> Iterator[Samples]:
         """Samples `position` to `end` of one piece."""
         unit_bytes, unit_samples = self.layout.unit_bytes, self.layout.unit_samples
+        block_s = _LIVE_BLOCK_S if self.info.n_samples is None else _BLOCK_S
         block = self.block_samples or min(
-            round(self.info.sample_rate_hz * _BLOCK_S), _LARGEST_BLOCK_SAMPLES
+            round(self.info.sample_rate_hz * block_s), _LARGEST_BLOCK_SAMPLES
         )
         unit, surplus = divmod(position, unit_samples)
         with piece.open() as file:

@@ -41,9 +41,10 @@ def _level_runs(samples: Samples, shortest: int) -> NDArray[np.intp]:
 class Screen:
     """Zeroes faults shorter than a code period, and skips longer ones."""
 
-    def __init__(self, sample_rate_hz: float, is_float: bool) -> None:
+    def __init__(self, sample_rate_hz: float, is_float: bool, is_live: bool = False) -> None:
         self._rate_hz = sample_rate_hz
         self._is_float = is_float
+        self._is_live = is_live
         self._long = round(sample_rate_hz * CODE_PERIOD_S)
         self._shortest_fill = 0
         self._listed = 0
@@ -65,9 +66,10 @@ class Screen:
         """Screen consecutive arrays, which may be written to."""
         held: Samples | None = None
         omitted = 0  # samples of a long fault that came before `held`
-        for array in self._calibrated(iter(arrays)):
-            samples = array if held is None else joined([held, array])
-            cut = samples.size - self._open_run(samples)
+        for array, following in self._with_following(self._calibrated(iter(arrays))):
+            samples = array if held is None or not held.size else joined([held, array])
+            passes = following is not None and self._is_clean_joint(samples, following)
+            cut = samples.size - (0 if passes else self._open_run(samples))
             if cut:
                 yield from self._settled(start_sample, samples[:cut], omitted)
                 start_sample, omitted = start_sample + cut, 0
@@ -76,6 +78,16 @@ class Screen:
             start_sample, omitted = start_sample + surplus, omitted + surplus
         if held is not None:
             yield from self._settled(start_sample, held, omitted)
+
+    def _with_following(
+        self, arrays: Iterator[Samples]
+    ) -> Iterator[tuple[Samples, Samples | None]]:
+        """Each array, and the next if there is one and it need not be waited for."""
+        array = next(arrays, None)
+        while array is not None:
+            following = None if self._is_live else next(arrays, None)
+            yield array, following
+            array = next(arrays, None) if self._is_live else following
 
     def _calibrated(self, arrays: Iterator[Samples]) -> Iterator[Samples]:
         """The same arrays, once the first samples have shown how often values repeat by chance."""
@@ -97,6 +109,13 @@ class Screen:
 
     def _unusable(self, samples: Samples) -> NDArray[np.bool_]:
         return ~((np.abs(samples.real) < LARGEST_VALUE) & (np.abs(samples.imag) < LARGEST_VALUE))
+
+    def _is_clean_joint(self, before: Samples, after: Samples) -> bool:
+        """Whether no fault runs from one array into the next, so that neither need be copied."""
+        reach = self._shortest_fill // 2 - 1
+        tail, head = before[-reach:], after[:reach]
+        sound = not self._unusable(tail[-1:]).any()
+        return bool(sound and (tail != tail[-1]).any() and (head != tail[-1]).any())
 
     def _open_run(self, samples: Samples) -> int:
         """How many of the last samples may belong to a fault that goes on."""

@@ -41,6 +41,20 @@ def test_the_kernel_matches_a_sum_over_the_codes_fourier_series(rate_hz):
     assert np.abs(slow.taps[2] - expected).max() < 0.01 * np.abs(expected).std()
 
 
+@pytest.mark.parametrize("rate_hz", [12e6, 16.367667e6, 20.46e6, 25e6])
+def test_sums_about_the_edges_match_a_product_per_tap(rate_hz):
+    bank, planes, rows = correlate(rate_hz, fixed=False)
+    direct = Accumulator(bank, [STEERING], 0.0, 0.0, 3)
+    assert bank.is_wide
+    bank.is_wide = False
+    direct.add(planes, 0, 3, False)
+    # Rounding an edge adds an impulse of twice its error, once in two chips. It enters both a
+    # tap and the one from which that is counted.
+    rounding = 2 / bank.phases / np.sqrt(12) * np.sqrt(bank.spacing_chips / 2) * np.sqrt(2)
+    assert (rows.taps - direct.taps).std() < 1.5 * rounding * direct.taps.std()
+    assert np.diff(rows.taps - direct.taps).std() < 0.08 * np.diff(direct.taps).std()
+
+
 def test_period_middles_are_where_the_code_says():
     times_s = STEERING.period_middles_s(3, 16000)
     expected = (np.arange(16000) + 3.5) * 1023
