@@ -26,7 +26,7 @@ _HALF_STEP = 32  # samples, beyond which a band-limited step has settled
 
 
 class Edges:
-    """`places[prn, :counts[prn]]` are the code's edges in 1/phases of a sample; `steps` their sizes.
+    """`places[prn, :counts[prn]]` are the edges in 1/phases of a sample, `steps` their sizes.
 
     `lag_chips[prn]` is how late rounding leaves them on average.
     """

@@ -19,7 +19,7 @@ TILE_TAPS = 7  # I and Q of this many taps fill the vector registers
 OVERREAD_SAMPLES = 16  # the last vector of a row reaches this far past it
 _REACH_CHIPS = 2.5  # either way, since acquisition may land on an echo
 _WIDE_TAPS = 56
-# For narrow and for wide banks. `edge_kernel` rounds every edge, and needs a step that soon settles.
+# For narrow and wide banks. `edge_kernel` rounds every edge, and needs a step that soon settles.
 _PHASES_PER_CHIP = 64, 128
 _TAPER_SHARE = 0.03, 0.15
 

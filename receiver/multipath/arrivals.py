@@ -7,7 +7,6 @@ import numpy as np
 from receiver.baseband.correlator import SlowTime
 from receiver.gps.constants import CHIP_M, CYCLES_PER_CHIP
 from receiver.multipath.fit_kernel import DELAY, LINEAR, QUADRATIC
-from receiver.multipath.search import local_noise
 from receiver.multipath.unmixing import Unmixing
 
 _SAME_DELAY_SIGMAS = 3.5
@@ -46,11 +45,13 @@ def arrivals(
     """The paths present at the middle of `instants_s`, earliest first."""
     model = satellite.model
     paths, n_rows = model.paths, model.scene.n_rows
-    sizes = np.sqrt(model.energies / np.diff(paths.windows)[:, 0])
+    sizes = np.sqrt(model.energies / paths.lengths)
+    present = (paths.windows[:, 0] <= n_rows // 2) & (n_rows // 2 < paths.windows[:, 1])
+    if not present.any():  # the whole signal came or went; its carrier still says where it was
+        present[:] = True
     kept: list[int] = []
     for p in np.argsort(-sizes).tolist():
-        first, end = paths.windows[p]
-        if first <= n_rows // 2 < end and not any(_is_ghost(satellite, p, q, sizes) for q in kept):
+        if present[p] and not any(_is_ghost(satellite, p, q, sizes) for q in kept):
             kept.append(p)
     found = sorted(
         (_arrival(satellite, p, slow, instants_s, float(sizes[p])) for p in kept),
@@ -103,10 +104,11 @@ def _arrival(
     cycles = paths.cycles(p, u) + np.interp(instants_s, slow.times_s, clock_cycles)
 
     # The fit gives the mean delay over the window; the path's own carrier says how it moved.
-    rows_u = (np.arange(first, end) - (n_rows - 1) / 2) / n_rows
-    mean_cycles = float(np.mean(paths.cycles(p, rows_u) + clock_cycles[first:end]))
+    low, high = first / n_rows - 0.5, end / n_rows - 0.5
+    simpson = paths.cycles(p, low) + 4 * paths.cycles(p, (low + high) / 2) + paths.cycles(p, high)
+    mean_cycles = simpson / 6 + float(clock_cycles[first:end].sum()) / (end - first)
     delay_chips = float(paths.values[p, DELAY])
-    noise = local_noise(model, p)
+    noise = float(model.local_noises[p])
     if model.energies[p] < (leak := satellite.crosstalk.most_energy(model.frequencies_hz[p])) * 4:
         noise += _LEAK_IN_SLOPE * leak  # so weak a path may be read with the other's bits
     sigma_chips = model.sigma(p) * float(np.sqrt(noise))
@@ -119,7 +121,7 @@ def _arrival(
         delay_chips
         + slow.lag_chips[first:end].mean()
         - (cycles - mean_cycles) / CYCLES_PER_CHIP
-        + model.scene.drift_chips * (u - (rows_u[0] + rows_u[-1]) / 2)
+        + model.scene.drift_chips * (u - (low + high) / 2)
     )
     c1, c2, c3 = paths.values[p, LINEAR:].tolist()
     spread = float(np.sqrt(model.residual.noise))

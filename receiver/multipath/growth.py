@@ -7,7 +7,7 @@ import numpy as np
 from receiver.multipath import clock, static_echo
 from receiver.multipath.fit_kernel import DELAY, LINEAR, Floats
 from receiver.multipath.model import Model, Paths
-from receiver.multipath.search import local_noise, next_path
+from receiver.multipath.search import next_path
 from receiver.multipath.unmixing import Unmixing
 from receiver.multipath.windows import rewindowed
 
@@ -52,7 +52,7 @@ def pruned(state: Unmixing) -> Unmixing:
     """Without the paths that later ones, or the clock, have made needless."""
     model = state.model
     for index in np.argsort(model.energies)[:-1].tolist():
-        needed = max(state.threshold * local_noise(model, index), 0.5 * state.least_energy)
+        needed = max(state.threshold * model.local_noises[index], 0.5 * state.least_energy)
         if _may_be_crosstalk(state, model, index):
             needed = np.inf
         spread = model.sigma(index, 0) ** 2 + model.sigma(index, 1) ** 2

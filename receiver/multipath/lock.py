@@ -1,6 +1,7 @@
 """The first step in a CPI: find the signal under its data bits, and the bits."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class BitTiming:
         """The likeliest one."""
         return int(self.evidence.argmax())
 
-    @property
+    @cached_property
     def sure(self) -> bool:
         """Whether it is beyond doubt."""
         second, first = np.sort(self.evidence)[-2:]
@@ -80,8 +81,8 @@ def lock(
         if held and (held.power > 0.5 * snr or not plain or snr < _WEAK_SNR / 2):
             return replace(held, reach_chips=_NEAR_CHIPS)
     guess = _from_squares(series[best], snr, settings)
-    flat = series[best] * chirp(n_rows, -guess[0], -guess[1])
     if not timing.sure:
+        flat = series[best] * chirp(n_rows, -guess[0], -guess[1])
         timing = BitTiming(timing.evidence + edge_evidence(flat, first_period, snr))
     starts = bit_starts(first_period, timing.edge, n_rows)
     found = _by_one_chirp(series, best, guess, timing, starts, cells=n_rows**2)
@@ -117,7 +118,9 @@ def _from_squares(series: Complexes, snr: float, settings: Settings) -> tuple[fl
     step = 4 if series.size >= 128 else 1
 
     def attempt(centre_hz: float, rate_hz_s: float) -> tuple[tuple[float, float], float]:
-        sums, late_s = summed(series * chirp(series.size, -centre_hz, 0.0), step)
+        sums, late_s = summed(
+            series * chirp(series.size, -centre_hz, 0.0) if centre_hz else series, step
+        )
         squares = sums**2
         peak = find_chirp(squares, step * CODE_PERIOD_S, 2 * rate_hz_s, settings.transform)
         frequency_hz = centre_hz + (peak.frequency_hz - peak.rate_hz_s * late_s) / 2

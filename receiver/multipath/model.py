@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.dsp.plans import fft
 from receiver.gps.constants import CODE_PERIOD_S
 from receiver.multipath import fit_kernel
 from receiver.multipath.fit_kernel import CUBIC, DELAY, LINEAR, N_VALUES, Complexes, Floats, Ints
@@ -37,6 +38,11 @@ class Paths:
     def amplitudes(self) -> NDArray[np.complex128]:
         """Per row, where the noise has unit power."""
         return self.values[:, 0] + 1j * self.values[:, 1]
+
+    @cached_property
+    def lengths(self) -> Ints:
+        """The rows in each path's window."""
+        return self.windows[:, 1] - self.windows[:, 0]
 
     @cached_property
     def slots(self) -> Ints:
@@ -226,9 +232,8 @@ class Model:
     @cached_property
     def energies(self) -> Floats:
         """Each path's own energy."""
-        lengths = self.paths.windows[:, 1] - self.paths.windows[:, 0]
         norms = (np.abs(self.profiles[:, 0]) ** 2).sum(axis=1)
-        return np.asarray(np.abs(self.paths.amplitudes) ** 2 * lengths * norms)
+        return np.asarray(np.abs(self.paths.amplitudes) ** 2 * self.paths.lengths * norms)
 
     @cached_property
     def frequencies_hz(self) -> Floats:
@@ -238,8 +243,23 @@ class Model:
     @cached_property
     def leftovers(self) -> Complexes:
         """The mean residual profile on each path's chirp."""
-        lengths = (self.paths.windows[:, 1] - self.paths.windows[:, 0]).astype(np.float32)
+        lengths = self.paths.lengths.astype(np.float32)
         return np.asarray(self.chirps.conj() @ self.residual.rows.T / lengths[:, None])
+
+    @cached_property
+    def local_noises(self) -> Floats:
+        """The noise within 25 Hz of each path, where another satellite may have raised it.
+
+        It is measured along the profile's slope, which phase noise on the carrier does not reach.
+        """
+        noise, half = self.residual.noise, self.scene.n_rows // 40
+        if half < 5:
+            return np.full(len(self.paths), noise)
+        slopes = self.profiles[:, 1].conj()
+        power = np.abs(fft(slopes @ self.residual.rows * self.chirps.conj())) ** 2
+        near = (power[:, 1 : half + 1] + power[:, -half:]).sum(axis=1) / (2 * half)
+        local = near / (np.abs(slopes) ** 2).sum(axis=1) / self.paths.lengths
+        return np.where(local > noise * (1 + 1.5 / np.sqrt(2 * half)), local, noise)
 
     def measured_profile(self, index: int) -> Complexes:
         """One path's own profile, free of the template."""

@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from receiver.gps.constants import CODE_PERIOD_S
 from receiver.multipath import clock, untangling
 from receiver.multipath.bits import SURE_EDGE
 from receiver.multipath.fit_kernel import CUBIC
 from receiver.multipath.growth import completed, pruned
-from receiver.multipath.search import chirp_near
+from receiver.multipath.model import NO_PATHS, path_values
+from receiver.multipath.search import chirp, chirp_near
 from receiver.multipath.unmixing import Unmixing, begin
+from receiver.multipath.windows import rewindowed
 
 _OTHER_READINGS = 3
 _SHORTEST_CORE = 0.3  # of the CPI
@@ -39,7 +42,7 @@ def _merit(state: Unmixing) -> float:
 
 
 def _has_window(state: Unmixing) -> bool:
-    return bool(np.any(np.diff(state.model.paths.windows) < state.model.scene.n_rows))
+    return bool(np.any(state.model.paths.lengths < state.model.scene.n_rows))
 
 
 def _is_strained(state: Unmixing) -> bool:
@@ -52,13 +55,15 @@ def _is_strained(state: Unmixing) -> bool:
         if odd_bends or state.own_rad.any() or _has_window(state):
             return True
     ripple = clock.ripple(model.residual)
-    return bool(np.mean(ripple**2) > 1.15 + 3 * np.sqrt(2 / ripple.size))
+    chance = 0.15 * ripple.size + 3 * np.sqrt(2 * ripple.size)
+    leak = 0.5 * state.crosstalk.most_energy(model.frequencies_hz).max()
+    return bool(np.sum(ripple**2 - 1) > max(chance, 0.5 * state.least_energy) + leak)
 
 
 def _polished(state: Unmixing) -> Unmixing:
     if len(state.model.paths) > 1:
         state = pruned(state)
-        for attempt in (_from_sure_bits, _untangled):
+        for attempt in (_from_sure_bits, _from_last_cpi, _untangled):
             if len(state.model.paths) > 1 and (rival := attempt(state)):
                 state = max(state, completed(rival), key=_merit)
     if not state.sure_edges.any():
@@ -83,12 +88,37 @@ def _from_sure_bits(state: Unmixing) -> Unmixing | None:
     return None if rival is extended else rival
 
 
+def _from_last_cpi(state: Unmixing) -> Unmixing | None:
+    if len(state.expected) < 2 or not _is_strained(state):
+        return None
+    state = _without_own_phase(state)
+    scene, paths = state.model.scene, NO_PATHS
+    for delay_chips, frequency_hz, rate_hz_s in state.expected:
+        middle_hz = frequency_hz + rate_hz_s * scene.n_rows * CODE_PERIOD_S / 2
+        shape = scene.template.at(np.array([delay_chips]))[0][0].conj()
+        amplitude = (
+            shape @ (scene.rows @ chirp(scene.n_rows, -middle_hz, -rate_hz_s)) / scene.n_rows
+        )
+        values = path_values(amplitude, delay_chips, middle_hz, rate_hz_s, scene.n_rows)
+        paths = paths.added(values, scene.whole)
+    fits = [scene.fit(paths)]
+    # A path that stops drags the others' chirps along, so look for that before they can move.
+    if windowed := rewindowed(replace(fits[0], paths=paths), state.threshold):
+        fits.append(scene.fit(windowed))
+    return replace(state, model=max(fits, key=state.worth)).reread()
+
+
+def _without_own_phase(state: Unmixing) -> Unmixing:
+    if not state.own_rad.any():
+        return state
+    return replace(state, own_rad=np.zeros_like(state.own_rad)).refitted()
+
+
 def _untangled(state: Unmixing) -> Unmixing | None:
     group = untangling.tangle(state.model)
     if not group or not _is_strained(state):
         return None
-    if state.own_rad.any():
-        state = replace(state, own_rad=np.zeros_like(state.own_rad)).refitted()
+    state = _without_own_phase(state)
     start = untangling.untangled(state.model, group, state.settings.max_paths)
     if start is None:
         return None

@@ -13,7 +13,7 @@ from receiver.dsp.chirps import (
     rate_step_hz_s,
     strongest_chirp,
 )
-from receiver.dsp.plans import fft, plan
+from receiver.dsp.plans import plan
 from receiver.dsp.thresholds import energy_threshold
 from receiver.gps.constants import CODE_PERIOD_S
 from receiver.multipath.crosstalk import Crosstalk
@@ -124,8 +124,9 @@ def next_path(
     series = scene.template.beams[1] @ residual.rows
     # What lies on a fitted chirp is a matter of the profile's shape, and is judged later.
     chirps = model.chirps
-    gram = chirps.conj() @ chirps.T + np.eye(len(chirps), dtype=np.float32)
-    series -= (series @ chirps.conj().T @ np.linalg.inv(gram).T) @ chirps
+    gram = chirps @ chirps.conj().T + np.eye(len(chirps), dtype=np.float32)
+    duals = chirps.conj().T @ np.linalg.inv(gram)
+    series -= np.dot(series @ duals, chirps)
 
     look = min(_LOOK_ROWS, scene.n_rows)
     looks = scene.n_rows // look
@@ -153,20 +154,5 @@ def next_path(
     needed = max(needed, crosstalk.most_energy(peak.frequency_hz))
     if peak.energy < 0.4 * needed:  # the grid and the beam lose up to 4 dB
         return None
-    leftover = residual.rows - (residual.rows @ chirps.conj().T @ np.linalg.inv(gram).T) @ chirps
+    leftover = residual.rows - np.dot(residual.rows @ duals, chirps)
     return path_on(scene, leftover, peak.frequency_hz, peak.rate_hz_s)
-
-
-def local_noise(model: Model, index: int) -> float:
-    """The residual's power within 25 Hz of a path, where another satellite may have raised it."""
-    residual, n_rows = model.residual, model.scene.n_rows
-    half = n_rows // 40
-    if half < 5:
-        return residual.noise
-    directions = model.profiles[index].conj()
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    spectra = fft(directions @ residual.rows * model.chirps[index].conj())
-    near = np.abs(np.concatenate([spectra[:, 1 : half + 1], spectra[:, -half:]], axis=1)) ** 2
-    length = model.paths.windows[index, 1] - model.paths.windows[index, 0]
-    local = float(near[1].mean()) / length  # the slope: phase noise on the carrier is not in it
-    return local if local > residual.noise * (1 + 1.5 / np.sqrt(2 * half)) else residual.noise

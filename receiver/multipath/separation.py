@@ -12,11 +12,12 @@ from receiver.multipath import clock
 from receiver.multipath.crosstalk import Crosstalk
 from receiver.multipath.fit_kernel import DELAY, Complexes
 from receiver.multipath.growth import completed, grown, pruned, with_static_echoes
-from receiver.multipath.lock import BitTiming, lock
+from receiver.multipath.lock import lock
 from receiver.multipath.rescue import settled
 from receiver.multipath.search import Settings
 from receiver.multipath.shape_learning import Sighting, assumed_error, learn
 from receiver.multipath.template import Template, Templates
+from receiver.multipath.track import Track
 from receiver.multipath.unmixing import Clock, Unmixing, begin
 
 Sky = dict[int, Unmixing]  # by PRN
@@ -63,7 +64,7 @@ class Separator:
         self._seen_s = self._next_lesson_s = 0.0
 
     def separate(
-        self, slow_times: Sequence[SlowTime], timings: Sequence[BitTiming], rehearsal: bool = False
+        self, slow_times: Sequence[SlowTime], tracks: Sequence[Track], rehearsal: bool = False
     ) -> Sky:
         """The satellites found in one CPI. A `rehearsal` is on samples that will be seen again."""
         n_rows = len(slow_times[0].taps)
@@ -78,9 +79,12 @@ class Separator:
             if shared.phase_rad.any():
                 steadied = rows * phasor(shared.phase_rad / (-2 * np.pi))
             found = lock(
-                steadied, templates[k], slow_times[k].first_period, timings[k], self._settings
+                steadied, templates[k], slow_times[k].first_period, tracks[k].timing, self._settings
             )
-            return begin(rows, templates[k], found, self._settings, shared) if found else None
+            if found is None:
+                return None
+            state = begin(rows, templates[k], found, self._settings, shared)
+            return replace(state, expected=tracks[k].expected)
 
         starts = self._spread(lambda k: start(k, Clock(np.zeros(n_rows))), range(len(prns)))
         sky = {prn: state for prn, state in zip(prns, starts, strict=True) if state}

@@ -18,6 +18,7 @@ _REACH_CHIPS = 1.7
 _DECAY_CHIPS = 0.6
 _SPREADS = (0.01, 0.05, 0.3)
 _PASSES = 4
+_MENDED_SHARE = 0.6
 # The template's rms error as a share of its norm, by what it rests on.
 _STATED_ERROR = 0.005
 _CHECKED_ERROR = 0.03
@@ -86,7 +87,9 @@ def learn(base: Templates, sightings: Sequence[Sighting]) -> tuple[Templates, fl
         gains, misfit = min(trials, key=lambda trial: np.log(trial[1]).sum())
         excess = np.maximum(misfit - freedom, 0)
     assert before is not None and excess is not None
-    if np.median((excess + np.sqrt(freedom)) / (before + np.sqrt(freedom))) > 0.6:
+    left = (excess + np.sqrt(freedom)) / (before + np.sqrt(freedom))
+    # Against a stated filter, a few echoes that happen to be alike must not be enough.
+    if np.quantile(left, 0.75 if base.front_end.stated else 0.5) > _MENDED_SHARE:
         return settled
     correction = Correction(
         copies_chips, gains[: copies_chips.size] + 1j * gains[copies_chips.size :]

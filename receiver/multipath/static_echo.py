@@ -9,7 +9,7 @@ from receiver.multipath.model import NO_PATHS, Model, Paths, Scene, path_values
 from receiver.multipath.template import Template
 
 _GAIN = 11.0  # log-likelihood; noise passes it about once in a thousand profiles
-_SUSPECT_SHARE = 0.55
+_SUSPECT_GAIN = 6.0
 _CLOSE = 1.2  # a delay over the width of the peak; the reach of `_posterior`
 _UNEXPLAINED_SHARE = 0.2
 _EXACT_SHARE = 0.02
@@ -44,7 +44,8 @@ def examine(
     """
     energy = float(np.vdot(profile, profile).real)
     needed = _GAIN + shape_error**2 * energy
-    if _misfit(profile, template, delay_chips) < 0.8 * _SUSPECT_SHARE * needed:
+    suspect = needed - _GAIN + _SUSPECT_GAIN
+    if _misfit(profile, template, delay_chips) < 0.8 * suspect:
         return None
     scene = Scene(np.ascontiguousarray(profile[:, None], np.complex64), template, energy)
     one = scene.fit(_paths(template, profile, [delay_chips]))
@@ -52,7 +53,7 @@ def examine(
     lone_chips = float(one.paths.values[0, DELAY])
     if best.score - one.score < needed:
         close = np.ptp(best.paths.values[:, DELAY]) * template.sharpness < _CLOSE
-        if best.score - one.score < _SUSPECT_SHARE * needed or not close:
+        if best.score - one.score < suspect or not close:
             return None
         # Too little evidence to move the TOA on, but enough to doubt it.
         doubt = _posterior(profile, template, lone_chips, shape_error)

@@ -19,7 +19,7 @@ from receiver.multipath.fit_kernel import Complexes
 from receiver.multipath.line_of_sight import Sight, follow
 from receiver.multipath.lock import NO_TIMING, BitTiming
 from receiver.multipath.records import Detail, Path, PathKind, PathSet, Status
-from receiver.multipath.unmixing import Unmixing
+from receiver.multipath.unmixing import Expected, Unmixing
 
 _SLIP_CYCLES = 0.15
 _WEAK_ENERGY = 250.0  # a half-amplitude echo of anything weaker may go unseen
@@ -40,6 +40,7 @@ class Track:
     sight: Sight | None = None
     carrier_cycles: float | None = None
     unread: Unread | None = None
+    expected: Expected = ()
     missed_s: float = 0.0
 
 
@@ -144,6 +145,14 @@ def advanced(
         sight.moved(steering.chips_at(end_s) - following.code_chips),
         cycles[2] - halves / 2 if first.whole else None,
         unread,
+        tuple(
+            (
+                a.delays_chips[2] - first.delays_chips[2],
+                steering.doppler_at(end_s) + a.frequencies_hz[2] - following.doppler_hz,
+                steering.rate_hz_s + a.rate_hz_s - following.rate_hz_s,
+            )
+            for a in found
+        ),
     ), measured
 
 

@@ -12,9 +12,12 @@ from receiver.multipath.crosstalk import NO_CROSSTALK, Crosstalk
 from receiver.multipath.fit_kernel import Complexes, Floats
 from receiver.multipath.lock import Lock
 from receiver.multipath.model import NO_PATHS, Model, Scene
-from receiver.multipath.search import Settings, local_noise, path_on
+from receiver.multipath.search import Settings, path_on
 from receiver.multipath.static_echo import Unresolved
 from receiver.multipath.template import Template
+
+# The last CPI's paths at this one's start, from its replica: delay in chips, Doppler and rate.
+Expected = tuple[tuple[float, float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Unmixing:
     clock: Clock
     own_rad: Floats
     model: Model
+    expected: Expected = ()
     crosstalk: Crosstalk = NO_CROSSTALK
     unresolved: Mapping[int, Unresolved] = field(default_factory=dict)
 
@@ -83,8 +87,7 @@ class Unmixing:
 
     def profile(self, index: int) -> tuple[Complexes, float]:
         """A path's measured profile at unit noise, and the factor that took it there."""
-        first, end = self.model.paths.windows[index]
-        scale = float(np.sqrt((end - first) / local_noise(self.model, index)))
+        scale = float(np.sqrt(self.model.paths.lengths[index] / self.model.local_noises[index]))
         return self.model.measured_profile(index) * np.float32(scale), scale
 
 

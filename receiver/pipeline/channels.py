@@ -121,7 +121,7 @@ class Channels:
         duration_s = len(slow_times[0].taps) * CODE_PERIOD_S
         span_s = start_s, start_s + duration_s
         tracks = list(self.tracks.values())
-        sky = separator.separate(slow_times, [t.timing for t in tracks], rehearsal)
+        sky = separator.separate(slow_times, tracks, rehearsal)
 
         def finish(k: int) -> tuple[Track, LoopState, PathSet | None]:
             old, slow = tracks[k], slow_times[k]

@@ -9,7 +9,7 @@ from receiver.baseband.interference import CHUNK_S, Notcher, Tone
 from receiver.baseband.tone_log import ToneLog
 from receiver.pipeline.tracking_events import Notice
 from receiver.sources.screen import joined
-from receiver.sources.stream import Gap, Samples, Source
+from receiver.sources.stream import LARGEST_BLOCK_SAMPLES, Gap, Samples, Source
 
 _NOTCHING = "Narrowband interference was found and notched out; `receiver scan` lists it."
 
@@ -29,6 +29,7 @@ def chunks(source: Source, notch: bool) -> Generator[Chunk, None, None]:
     """Cut the same way whatever the size of the blocks, so that results do not depend on it."""
     info = source.info
     size = round(CHUNK_S * info.sample_rate_hz)
+    size = min(size, max(LARGEST_BLOCK_SAMPLES, size // 4))
     notcher = Notcher(info.sample_rate_hz, info.is_complex)
     log = ToneLog()
     parts: list[Samples] = []

@@ -13,9 +13,9 @@ from receiver.pipeline.feed import Feed
 
 _GLANCE_S = 0.008  # finds 38 dB-Hz
 _SECOND_LOOK_S = 0.012
-# Glances come this share of the time so far apart, within limits.
-_BACK_OFF, _SOONEST_S, _LATEST_S = 0.3, 2.0, 10.0
-_THOROUGH_PRNS = 3  # join each glance in turn, at full depth
+_SETTLING_S = 7.0
+_EARLY_GLANCE_EVERY_S, _GLANCE_EVERY_S = 2.0, 10.0
+_THOROUGH_PRNS = 2  # join each glance in turn, at full depth
 _MISSING_EVERY_S = 1.0
 _MISSING_FOR_S = 30.0
 _EMPTY_SKY_EVERY_S = 10.0
@@ -86,7 +86,8 @@ class Searcher:
             self._missing_s = time_s
             seen_s = self._last_seen_s
             thorough = [p for p in absent if p in seen_s and time_s - seen_s[p] < _MISSING_FOR_S]
-        every_s = min(max(_BACK_OFF * (time_s - self._begun_s), _SOONEST_S), _LATEST_S)
+        settled = self._glance_s - self._begun_s > _SETTLING_S
+        every_s = _GLANCE_EVERY_S if settled else _EARLY_GLANCE_EVERY_S
         if time_s - self._glance_s >= (every_s if any_held else _MISSING_EVERY_S):
             self._glance_s = time_s
             in_turn = sorted(absent, key=lambda prn: (prn <= self._turn, prn))[:_THOROUGH_PRNS]

@@ -29,7 +29,7 @@ Event = Survey | Search | Epoch | Gap | Tone | Notice
 
 _REHEARSAL_ROWS = 1024
 _SECOND_LOOK_SHARE = 0.36
-_PREFETCHED_BYTES = 24_000_000
+_PREFETCHED_BYTES = 17_000_000
 _FEWEST_ROWS = 10
 _SHORTEST_SHARE = 0.75  # of a CPI; a shorter remainder would be the run's worst measurement
 _SETTLED_DRIFT_CHIPS = 0.03

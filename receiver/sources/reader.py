@@ -11,11 +11,17 @@ from receiver.errors import InputError
 from receiver.sources.formats import Bytes, SampleFormat
 from receiver.sources.recording import Frame, Piece, reading
 from receiver.sources.screen import Screen
-from receiver.sources.stream import Gap, GapKind, SampleBlock, Samples, StreamInfo
+from receiver.sources.stream import (
+    LARGEST_BLOCK_SAMPLES,
+    Gap,
+    GapKind,
+    SampleBlock,
+    Samples,
+    StreamInfo,
+)
 
 _BLOCK_S = 0.064  # the pipeline's own chunk, so that it need not copy
 _LIVE_BLOCK_S = 0.025
-_LARGEST_BLOCK_SAMPLES = 1 << 21
 _LARGEST_READ_BYTES = 1 << 23
 _UNSCALED_EXPONENTS = range(-26, 27)
 
@@ -114,7 +120,7 @@ class Reader:
         unit_bytes, unit_samples = self.layout.unit_bytes, self.layout.unit_samples
         block_s = _LIVE_BLOCK_S if self.info.n_samples is None else _BLOCK_S
         block = self.block_samples or min(
-            round(self.info.sample_rate_hz * block_s), _LARGEST_BLOCK_SAMPLES
+            round(self.info.sample_rate_hz * block_s), LARGEST_BLOCK_SAMPLES
         )
         unit, surplus = divmod(position, unit_samples)
         with piece.open() as file:

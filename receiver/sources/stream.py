@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 Samples = NDArray[np.complex64] | NDArray[np.float32]
 
+LARGEST_BLOCK_SAMPLES = 1 << 19  # 4 MB; several blocks are in flight at once
+
 
 @dataclass(frozen=True)
 class StreamInfo:
