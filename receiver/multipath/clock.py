@@ -10,6 +10,7 @@ from receiver.multipath.fit_kernel import Floats
 from receiver.multipath.model import Residual
 
 _BLOCK_SNR = 60.0
+_FAR_RAD = 0.7
 _WANDER_GAIN = 25.0  # a log-likelihood too small to be read as a path
 _LONE_DRIFT_CHIPS_PER_ROW = 1.5e-4  # 44 m/s; a slow echo can fake less on one satellite
 
@@ -82,6 +83,28 @@ def wander(residuals: Sequence[Residual], applied: Floats) -> Floats | None:
     smooth = fft(spectrum * gain[band], inverse=True).real[:n] / (2 * n)
     change = smooth - applied
     return smooth if float(power @ change**2) > _WANDER_GAIN * np.sqrt(len(residuals)) else None
+
+
+def far_wander(residuals: Sequence[Residual]) -> tuple[Floats, list[Floats]]:
+    """A common phase and one of each satellite's own, where these run to whole cycles.
+
+    No chirp then fits, as over a long CPI, and `wander` has nothing to start from. Both are zero
+    unless large. A satellite gets its own only if its amplitude shows no echo.
+    """
+    n = residuals[0].power.size
+    quadratics = _tables(n)[0]
+    tracks = np.empty((len(residuals), n))
+    for track, residual in zip(tracks, residuals, strict=True):
+        track[:] = np.unwrap(np.angle(np.convolve(residual.match, np.hanning(13), "same")))
+        track -= quadratics @ (track @ quadratics)
+    common = np.median(tracks, axis=0)
+    apart = np.median(np.std(tracks - common, axis=1))
+    if len(tracks) < 3 or common.std() < max(_FAR_RAD, 1.5 * apart):
+        common = np.zeros(n)
+    return common, [
+        own if own.std() > _FAR_RAD and np.mean(ripple(residual) ** 2) < 2 else np.zeros(n)
+        for own, residual in zip(tracks - common, residuals, strict=True)
+    ]
 
 
 def ripples_agree(residuals: Sequence[Residual]) -> bool:

@@ -31,11 +31,11 @@ def grown(state: Unmixing) -> Unmixing | None:
     gain = best.score - model.score
     if gain < max(state.threshold * model.residual.noise, 0.5 * state.least_energy):
         return None
-    if len(best.paths) > len(model.paths):
-        if _may_be_crosstalk(state, best, -1):
-            return None
-        if _is_phase_only(state, best, gain):
-            return _with_own_phase(state)
+    if len(best.paths) > len(model.paths) and _may_be_crosstalk(state, best, -1):
+        return None
+    only_bent = np.array_equal(best.paths.windows, model.paths.windows)
+    if not only_bent and _is_phase_only(state, best, gain):
+        return _with_own_phase(state)
     return replace(state, model=best).reread()
 
 

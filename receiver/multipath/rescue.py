@@ -29,23 +29,24 @@ def settled(state: Unmixing) -> Unmixing:
     if not ratios.any():
         return state
     for edge in np.argsort(ratios)[:_OTHER_READINGS].tolist():
-        doubt = 3.0 if _is_strained(best) else 0.7 if len(best.model.paths) > 2 else 0.0
+        doubt = 3.0 if is_strained(best) else 0.7 if len(best.model.paths) > 2 else 0.0
         if ratios[edge] >= doubt * SURE_EDGE:
             break
-        best = max(best, _polished(completed(_flipped_after(state, edge))), key=_merit)
+        best = max(best, _polished(completed(_flipped_after(state, edge))), key=merit)
     return best
 
 
-def _merit(state: Unmixing) -> float:
+def merit(state: Unmixing) -> float:
+    """By which rivals are compared."""
     roughness = float(state.model.residual.power @ np.square(state.own_rad)) / 2
-    return state.worth(state.model) - roughness
+    return state.worth(state.model) - min(roughness, 2 * state.least_energy + 4 * state.threshold)
 
 
 def _has_window(state: Unmixing) -> bool:
     return bool(np.any(state.model.paths.lengths < state.model.scene.n_rows))
 
 
-def _is_strained(state: Unmixing) -> bool:
+def is_strained(state: Unmixing) -> bool:
     """Whether the fit has the marks of a false optimum: crutches, or paths that cancel."""
     model = state.model
     if len(model.paths) > 4 or model.energies.sum() > 2 * model.score:
@@ -63,9 +64,9 @@ def _is_strained(state: Unmixing) -> bool:
 def _polished(state: Unmixing) -> Unmixing:
     if len(state.model.paths) > 1:
         state = pruned(state)
-        for attempt in (_from_sure_bits, _from_last_cpi, _untangled):
+        for attempt in (_from_sure_bits, _from_strongest_path, _from_last_cpi, _untangled):
             if len(state.model.paths) > 1 and (rival := attempt(state)):
-                state = max(state, completed(rival), key=_merit)
+                state = max(state, completed(rival), key=merit)
     if not state.sure_edges.any():
         return state
     return replace(state, sure_edges=np.zeros_like(state.sure_edges)).reread()
@@ -88,8 +89,19 @@ def _from_sure_bits(state: Unmixing) -> Unmixing | None:
     return None if rival is extended else rival
 
 
+def _from_strongest_path(state: Unmixing) -> Unmixing | None:
+    """Read every bit against the strongest path alone: the others may be one wrong edge's doing."""
+    if len(state.model.paths) < 3 or not is_strained(state):
+        return None
+    state = _without_own_phase(state)
+    scene, values = state.model.scene, state.model.paths.straight().values
+    model = scene.fit(NO_PATHS.added(values[state.model.energies.argmax()], scene.whole))
+    alone = replace(state, model=model, sure_edges=np.zeros_like(state.sure_edges))
+    return alone.reread().reread()
+
+
 def _from_last_cpi(state: Unmixing) -> Unmixing | None:
-    if len(state.expected) < 2 or not _is_strained(state):
+    if len(state.expected) < 2 or not is_strained(state):
         return None
     state = _without_own_phase(state)
     scene, paths = state.model.scene, NO_PATHS
@@ -116,7 +128,7 @@ def _without_own_phase(state: Unmixing) -> Unmixing:
 
 def _untangled(state: Unmixing) -> Unmixing | None:
     group = untangling.tangle(state.model)
-    if not group or not _is_strained(state):
+    if not group or not is_strained(state):
         return None
     state = _without_own_phase(state)
     start = untangling.untangled(state.model, group, state.settings.max_paths)

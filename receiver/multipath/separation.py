@@ -13,7 +13,7 @@ from receiver.multipath.crosstalk import Crosstalk
 from receiver.multipath.fit_kernel import DELAY, Complexes
 from receiver.multipath.growth import completed, grown, pruned, with_static_echoes
 from receiver.multipath.lock import lock
-from receiver.multipath.rescue import settled
+from receiver.multipath.rescue import is_strained, merit, settled
 from receiver.multipath.search import Settings
 from receiver.multipath.shape_learning import Sighting, assumed_error, learn
 from receiver.multipath.template import Template, Templates
@@ -32,7 +32,7 @@ _SHORTEST_LESSON_S = 0.1
 def whitened(taps: Complexes, template: Template) -> Complexes:
     """Rows as [coordinate, ms] at unit noise power."""
     rows = template.whitener @ taps.T
-    stride = max(1, rows.shape[1] // 200)
+    stride = 7 if rows.shape[1] > 500 else 1  # never in step with the bits
     steps = np.abs(rows[:, 1::stride] - rows[:, :-1:stride]) ** 2
     # The median passes over bit edges; for sums of a dozen coordinates it is 3% below the mean.
     levels = np.sort(template.noise_weights @ steps)
@@ -88,18 +88,35 @@ class Separator:
 
         starts = self._spread(lambda k: start(k, Clock(np.zeros(n_rows))), range(len(prns)))
         sky = {prn: state for prn, state in zip(prns, starts, strict=True) if state}
+        lost = [k for k, prn in enumerate(prns) if prn in sky and _is_incoherent(sky[prn])]
+        if lost:
+            common, owns = clock.far_wander([sky[prns[k]].model.residual for k in lost])
+            own_rad = dict(zip(lost, owns, strict=True))
+            for k, prn in enumerate(prns):
+                own = own_rad.get(k, np.zeros(n_rows))
+                if common.any() or own.any():
+                    sky.pop(prn, None)
+                    if again := start(k, Clock(common + own)):
+                        sky[prn] = replace(again, clock=Clock(common), own_rad=own)
         if not sky:
             return sky
         drifting = slow_times[0].steering.carrier_offset_hz != 0
         sky = self._grown_together(sky, replicas_hz, drifting)
         shared = next(iter(sky.values())).clock
-        # A weak satellite may show only once the strong ones have steadied the clock.
+        before = dict(sky)
+        # A weak or tangled satellite deserves a new start once the clock has been steadied.
         for k, prn in enumerate(prns if shared.phase_rad.any() else ()):
-            if (prn not in sky or sky[prn].lock.power < 1) and (again := start(k, shared)):
-                sky[prn] = completed(_with_crosstalk(sky | {prn: again}, replicas_hz)[prn])
-        before, sky = sky, self._each(settled, sky)
+            old = sky.get(prn)
+            if (not old or old.lock.power < 1 or is_strained(old)) and (again := start(k, shared)):
+                again = completed(_with_crosstalk(sky | {prn: again}, replicas_hz)[prn])
+                sky[prn] = max(old, again, key=merit) if old else again
+        sky = self._each(settled, sky)
         # One that was led out of a false optimum has something new to say about the clock.
-        if any(sky[prn].model.score > before[prn].model.score + _MENDED_GAIN for prn in sky):
+        if any(
+            merit(sky[p]) > merit(old) + _MENDED_GAIN
+            for p, old in before.items()
+            if sky[p] is not old
+        ):
             sky = self._each(settled, self._grown_together(sky, replicas_hz, drifting))
         if self._study(sky, n_rows * CODE_PERIOD_S, rehearsal):
             sky = {prn: _reshaped(state, self.templates[prn]) for prn, state in sky.items()}
@@ -151,6 +168,11 @@ class Separator:
         old = self.templates
         self.templates, self._shape_error = learn(self._base, sightings)
         return self.templates is not old
+
+
+def _is_incoherent(state: Unmixing) -> bool:
+    """Whether a signal strong enough to follow row by row is largely missed by its one chirp."""
+    return state.lock.power > 2 and state.model.score < 0.6 * state.lock.power * state.own_rad.size
 
 
 def _retimed(state: Unmixing) -> Unmixing:

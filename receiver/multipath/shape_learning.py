@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.multipath.fit_kernel import DELAY, Complexes, Floats
-from receiver.multipath.static_echo import Resolved, examine
+from receiver.multipath.fit_kernel import Complexes, Floats
+from receiver.multipath.static_echo import clear_pair
 from receiver.multipath.template import Correction, Templates
 
 _LEAST_SATELLITES = 3
@@ -41,8 +41,6 @@ def assumed_error(templates: Templates) -> float:
 
 def learn(base: Templates, sightings: Sequence[Sighting]) -> tuple[Templates, float]:
     """Templates that fit `sightings`, and their rms error as a share of their norm."""
-    if base.front_end.stated:
-        sightings = [s for s in sightings if not _has_plain_echo(base, s)]
     prns = sorted({s.prn for s in sightings})
     if len(prns) < _LEAST_SATELLITES:
         return base, assumed_error(base)
@@ -52,8 +50,10 @@ def learn(base: Templates, sightings: Sequence[Sighting]) -> tuple[Templates, fl
     copies_chips = np.linspace(-steps * spacing, steps * spacing, 2 * steps + 1)
     scale = np.tile(np.exp(-np.abs(copies_chips) / _DECAY_CHIPS) * np.sqrt(spacing), 2)
     owner = np.array([prns.index(s.prn) for s in sightings])
-    freedom = np.bincount(owner, [s.profile.size - 1.5 for s in sightings])
-    delays_chips = [s.delay_chips for s in sightings]
+    delays_chips = _delays_of(base, sightings)
+    freedom = np.bincount(
+        owner, [sightings[k].profile.size - 1.5 * d.size for k, d in enumerate(delays_chips)]
+    )
     gains = np.zeros(2 * copies_chips.size)
     before = excess = None
     for _ in range(_PASSES):
@@ -97,15 +97,25 @@ def learn(base: Templates, sightings: Sequence[Sighting]) -> tuple[Templates, fl
     return Templates(base.bank, base.front_end, correction), _CHECKED_ERROR
 
 
-def _has_plain_echo(base: Templates, sighting: Sighting) -> bool:
-    """Whether the stated filter and one clear echo account for the whole profile."""
-    template = base[sighting.prn]
-    verdict = examine(sighting.profile, template, sighting.delay_chips, _STATED_ERROR)
-    if not isinstance(verdict, Resolved) or not verdict.exact or len(verdict.paths) != 2:
-        return False
-    weak, strong = np.sort(np.abs(verdict.paths.amplitudes))
-    apart = np.ptp(verdict.paths.values[:, DELAY]) * template.sharpness
-    return bool(apart > 0.45 and weak / strong > 0.2 and (weak / strong < 0.8 or apart > 1.2))
+def _delays_of(base: Templates, sightings: Sequence[Sighting]) -> list[Floats]:
+    """Each sighting's delay, or its two delays if it holds a static echo.
+
+    A filter can look like an echo, but then like the same echo on every satellite.
+    """
+    pairs = [
+        clear_pair(sighting.profile, base[sighting.prn], sighting.delay_chips)
+        for sighting in sightings
+    ]
+    ratios = np.array([pair.ratio if pair else 0 for pair in pairs], np.complex128)
+    typical = np.median(ratios.real) + 1j * np.median(ratios.imag)
+    alike = np.abs(ratios - typical) < 0.4 * abs(typical)
+    is_filter = alike & (alike.mean() >= 0.7)
+    return [
+        pair.delays_chips
+        if pair and (not filtered or (base.front_end.stated and pair.exact))
+        else np.array([sighting.delay_chips])
+        for sighting, pair, filtered in zip(sightings, pairs, is_filter, strict=True)
+    ]
 
 
 def _real(matrix: np.ndarray) -> Floats:
@@ -113,23 +123,28 @@ def _real(matrix: np.ndarray) -> Floats:
 
 
 def _linearised(
-    base: Templates, sighting: Sighting, delay_chips: float, copies_chips: Floats, gains: Floats
-) -> tuple[Floats, Floats, float]:
-    """Real least-squares rows for the gains, with amplitude and delay projected out."""
+    base: Templates, sighting: Sighting, delays_chips: Floats, copies_chips: Floats, gains: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Real least-squares rows for the gains, with amplitudes and delays projected out."""
     mix = np.append(gains[: copies_chips.size] + 1j * gains[copies_chips.size :], 1)
     for last in (False, False, True):
-        shapes, slopes = base[sighting.prn].at(delay_chips + np.append(copies_chips, 0))
-        shape, slope = mix @ shapes, mix @ slopes
-        amplitude = np.vdot(shape, sighting.profile) / np.vdot(shape, shape).real
-        nuisance = _real(np.array([shape, 1j * shape, amplitude * slope]).T)
+        parts = base[sighting.prn].at(
+            np.add.outer(delays_chips, np.append(copies_chips, 0)).ravel()
+        )
+        plain, slopes = (part.reshape(delays_chips.size, mix.size, -1) for part in parts)
+        shapes = mix @ plain
+        amplitudes = np.linalg.lstsq(shapes.T, sighting.profile, rcond=1e-3)[0]
+        nuisance = _real(np.vstack([amplitudes[:, None] * (mix @ slopes), shapes, 1j * shapes]).T)
         if not last:
-            left = _real(sighting.profile - amplitude * shape)
-            delay_chips += float(np.clip(np.linalg.lstsq(nuisance, left)[0][2], -0.1, 0.1))
-    copies = amplitude * shapes[:-1].T
-    rows = _real(np.column_stack([copies, 1j * copies, sighting.profile - amplitude * shapes[-1]]))
+            moves = np.linalg.lstsq(nuisance, _real(sighting.profile - amplitudes @ shapes))[0]
+            delays_chips = delays_chips + np.clip(moves[: delays_chips.size], -0.05, 0.05)
+    copies = np.tensordot(amplitudes, plain, 1).T
+    rows = _real(
+        np.column_stack([copies[:, :-1], 1j * copies[:, :-1], sighting.profile - copies[:, -1]])
+    )
     basis = np.linalg.qr(nuisance)[0]
     rows -= basis @ (basis.T @ rows)
-    return rows[:, :-1], rows[:, -1], delay_chips
+    return rows[:, :-1], rows[:, -1], delays_chips
 
 
 def _delay_anchor(base: Templates, prn: int, copies_chips: Floats) -> Floats:

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.multipath.fit_kernel import DELAY, Complexes
+from receiver.multipath.fit_kernel import DELAY, Complexes, Floats
 from receiver.multipath.model import NO_PATHS, Model, Paths, Scene, path_values
 from receiver.multipath.template import Template
 
 _GAIN = 11.0  # log-likelihood; noise passes it about once in a thousand profiles
 _SUSPECT_GAIN = 6.0
 _CLOSE = 1.2  # a delay over the width of the peak; the reach of `_posterior`
+_CLEARLY_APART = 0.45  # on the same scale
 _UNEXPLAINED_SHARE = 0.2
 _EXACT_SHARE = 0.02
 _RESOLVED_WIDENING = 8.0  # beyond this loss of precision, a second path costs more than it gains
@@ -24,7 +25,15 @@ class Resolved:
     """The profile is several paths, with amplitudes in the profile's own units."""
 
     paths: Paths
-    exact: bool  # next to nothing but noise is left
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two delays, the later path's amplitude over the earlier's, and whether only noise is left."""
+
+    delays_chips: Floats
+    ratio: complex
+    exact: bool
 
 
 @dataclass(frozen=True)
@@ -47,9 +56,7 @@ def examine(
     suspect = needed - _GAIN + _SUSPECT_GAIN
     if _misfit(profile, template, delay_chips) < 0.8 * suspect:
         return None
-    scene = Scene(np.ascontiguousarray(profile[:, None], np.complex64), template, energy)
-    one = scene.fit(_paths(template, profile, [delay_chips]))
-    best = scene.fit(best_pair(profile, template))
+    one, best = _one_and_two(profile, template, delay_chips)
     lone_chips = float(one.paths.values[0, DELAY])
     if best.score - one.score < needed:
         close = np.ptp(best.paths.values[:, DELAY]) * template.sharpness < _CLOSE
@@ -62,7 +69,7 @@ def examine(
         )
     noise = profile.size + 3 * np.sqrt(profile.size)
     while len(best.paths) < 4 and energy - best.score > noise + needed:
-        more = scene.fit(_with_another(best, profile))
+        more = best.scene.fit(_with_another(best, profile))
         if more.score - best.score < 2 * needed:
             break
         best = more
@@ -79,11 +86,35 @@ def examine(
     )
     sharp = best.sigma(first) < _RESOLVED_WIDENING * one.sigma(0)
     if explained and distinct and sharp and np.sort(sizes)[-2] > _WEAKEST_ECHO * sizes.max():
-        return Resolved(best.paths, left < _EXACT_SHARE * (best.score - one.score))
+        return Resolved(best.paths)
     if not explained or np.ptp(delays) * template.sharpness > _CLOSE:
         doubt_chips = min(abs(delays[first] - lone_chips), np.sqrt(1 - one.score / energy))
         return Unresolved(lone_chips, float(np.hypot(one.sigma(0), doubt_chips)))
     return _posterior(profile, template, lone_chips, shape_error)
+
+
+def clear_pair(profile: Complexes, template: Template, delay_chips: float) -> Pair | None:
+    """Two paths that are well apart and mend most of a misfit, even with a rough template."""
+    if _misfit(profile, template, delay_chips) < 3 * _GAIN:
+        return None
+    one, two = _one_and_two(profile, template, delay_chips)
+    order = np.argsort(two.paths.values[:, DELAY])
+    delays_chips, (early, late) = two.paths.values[order, DELAY], two.paths.amplitudes[order]
+    gain, left = two.score - one.score, one.scene.power - two.score - profile.size
+    apart = np.ptp(delays_chips) * template.sharpness > _CLEARLY_APART
+    if not apart or gain < max(3 * _GAIN, left) or not 0.2 < abs(late / early) < 5:
+        return None
+    return Pair(
+        delays_chips, complex(late / early), left < 3 * np.sqrt(profile.size) + _EXACT_SHARE * gain
+    )
+
+
+def _one_and_two(profile: Complexes, template: Template, delay_chips: float) -> tuple[Model, Model]:
+    energy = float(np.vdot(profile, profile).real)
+    scene = Scene(np.ascontiguousarray(profile[:, None], np.complex64), template, energy)
+    return scene.fit(_paths(template, profile, [delay_chips])), scene.fit(
+        best_pair(profile, template)
+    )
 
 
 def _misfit(profile: Complexes, template: Template, delay_chips: float) -> float:

@@ -60,6 +60,8 @@ def untangled(model: Model, group: list[int], most_paths: int) -> Paths | None:
         *_learn(left[:, :views] * sizes[:views], noise), most_paths - len(paths) + len(group)
     )
 
+    if not len(chirps):
+        return None
     result = NO_PATHS
     for p in range(len(paths)):
         if p not in group:
@@ -78,7 +80,7 @@ def untangled(model: Model, group: list[int], most_paths: int) -> Paths | None:
             0,
         ]
         result = result.added(np.array(values), model.scene.whole)
-    return result if len(result) else None
+    return result
 
 
 def _learn(data: np.ndarray, noise: float) -> tuple[Floats, Floats]:
@@ -93,6 +95,8 @@ def _learn(data: np.ndarray, noise: float) -> tuple[Floats, Floats]:
         filters = (np.linalg.inv(covariance) @ atoms).conj()
         heard = np.mean(np.abs(data.T @ filters) ** 2, axis=0)
         powers = powers * heard / np.maximum((filters * atoms).sum(axis=0).real, 1e-12)
+        if not powers.max() > 1e-6:  # the group explains nothing
+            return grid[:0], np.zeros(0)
         alive = powers > 1e-4 * powers.max()
         grid, atoms, powers = grid[alive], atoms[:, alive], powers[alive]
     return grid, powers.astype(np.float64)
@@ -102,8 +106,8 @@ def _peaks(grid: Floats, powers: Floats, most: int) -> Floats:
     """Neighbouring atoms share one path that lies between them."""
     sizes = np.sqrt(powers)
     peaks: list[Floats] = []
-    floor = _WEAKEST * sizes.max()
-    while len(peaks) < most and sizes.max() > floor:
+    floor = _WEAKEST * sizes.max(initial=0)
+    while len(peaks) < most and sizes.max(initial=0) > floor:
         near = (np.abs(grid - grid[sizes.argmax()]) < 1.5 * _STEP).all(axis=1)
         peaks.append(np.average(grid[near], axis=0, weights=sizes[near]))
         sizes[near] = 0
