@@ -132,6 +132,9 @@ CASES = {
         f"static echo, {chips} chip, 16 MHz": case(fixed_echo(delay_chips=chips), **WIDE)
         for chips in (0.1, 0.03)
     },
+    "static echo, 0.3 chip, bandwidth not declared": case(
+        fixed_echo(delay_chips=0.3), front_end={**BANDWIDTH, "declare_bandwidth": False}
+    ),
     "LOS gone for 3.5 s": case(blocked, duration_s=8.3),
     "fade to 20 dB-Hz for 10 s": case(faded, duration_s=14.4, oscillator={"kind": "tcxo"}),
     "deep, 25 dB-Hz beside 48": case(
@@ -186,7 +189,7 @@ def trial(name, seed, arithmetic="float"):
         common_m = np.mean([score.error_m for score, _, _ in rows])
         gain = np.sqrt(len(rows) / (len(rows) - 1))
         rows = [(replace(s, error_m=(s.error_m - common_m) * gain), *rest) for s, *rest in rows]
-    cpis = int((simulation.duration_s - 0.001) / processing.cpi_s)
+    cpis = int(simulation.duration_s / processing.cpi_s + 0.24)  # a nearly whole last one counts
     return rows, cpis * (len(simulation.satellites) - bool(unscored)), false
 
 
@@ -202,7 +205,7 @@ def summary(name, results):
 
     notes = []
     if unresolved := [status == "unresolved" for _, status in scored if status == "unresolved"]:
-        notes.append(f"{100 * len(unresolved) / len(scored):.0f}% unresolved")
+        notes.append(f"{100 * len(unresolved) / len(scored):.1f}% unresolved")
     if gone := [status == "nlos_only" for score, status, _ in rows if not score.los_present]:
         notes.append(f"{share(gone)} flagged while gone")
     if wrong := sum(status == "nlos_only" for score, status, _ in rows if score.los_present):
@@ -223,7 +226,7 @@ def summary(name, results):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "--trials", type=int, default=100, help="of one-second cases; fewer of long ones"
+        "--trials", type=int, default=60, help="of one-second cases; fewer of long ones"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the first trial")
     parser.add_argument("--only", nargs="+", default=[""], help="cases whose names start so")

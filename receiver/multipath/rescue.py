@@ -15,6 +15,7 @@ from receiver.multipath.unmixing import Unmixing, begin
 from receiver.multipath.windows import rewindowed
 
 _OTHER_READINGS = 3
+_CROWDED_SHARE = 0.05
 _SHORTEST_CORE = 0.3  # of the CPI
 _ODD_BEND_CYCLES = 1.5  # between paths of one satellite; 1.6 m/s³ over a second
 
@@ -24,6 +25,10 @@ def settled(state: Unmixing) -> Unmixing:
 
     One edge misread in a null flips all later bits, and takes many paths to explain.
     """
+    if _is_crowded(state) and (rival := _from_strongest_path(state)):
+        state = max(state, completed(rival), key=merit)
+        if _is_crowded(state):  # more paths than may be fitted: no start will do better
+            return pruned(state)
     best = state = _polished(state)
     ratios = np.abs(state.lock.edge_ratios)
     if not ratios.any():
@@ -40,6 +45,15 @@ def merit(state: Unmixing) -> float:
     """By which rivals are compared."""
     roughness = float(state.model.residual.power @ np.square(state.own_rad)) / 2
     return state.worth(state.model) - min(roughness, 2 * state.least_energy + 4 * state.threshold)
+
+
+def _is_crowded(state: Unmixing) -> bool:
+    model = state.model
+    if len(model.paths) < state.settings.max_paths:
+        return False
+    rows = model.residual.rows
+    left = float(np.vdot(rows, rows).real) - model.residual.noise * rows.size
+    return left > _CROWDED_SHARE * model.score
 
 
 def _has_window(state: Unmixing) -> bool:

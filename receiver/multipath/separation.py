@@ -172,7 +172,8 @@ class Separator:
 
 def _is_incoherent(state: Unmixing) -> bool:
     """Whether a signal strong enough to follow row by row is largely missed by its one chirp."""
-    return state.lock.power > 2 and state.model.score < 0.6 * state.lock.power * state.own_rad.size
+    n_rows, power = state.own_rad.size, state.lock.power
+    return n_rows > 100 and power > 2 and state.model.score < 0.6 * power * n_rows
 
 
 def _retimed(state: Unmixing) -> Unmixing:

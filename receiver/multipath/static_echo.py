@@ -9,7 +9,7 @@ from receiver.multipath.model import NO_PATHS, Model, Paths, Scene, path_values
 from receiver.multipath.template import Template
 
 _GAIN = 11.0  # log-likelihood; noise passes it about once in a thousand profiles
-_SUSPECT_GAIN = 6.0
+_SUSPECT_GAIN = 5.7
 _CLOSE = 1.2  # a delay over the width of the peak; the reach of `_posterior`
 _CLEARLY_APART = 0.45  # on the same scale
 _UNEXPLAINED_SHARE = 0.2

@@ -88,13 +88,15 @@ def _learn(data: np.ndarray, noise: float) -> tuple[Floats, Floats]:
     grid, atoms = _atoms()
     data = data.astype(np.complex64)
     powers = np.full(len(grid), np.vdot(data, data).real / data.size / len(grid), np.float32)
+    least = np.float32(0.01 / (powers.sum() + noise))  # far below any value but a rounding error
     for _ in range(_PASSES):
         covariance = (atoms * powers) @ atoms.conj().T + np.float32(noise) * np.eye(
             _SAMPLES, dtype=np.float32
         )
         filters = (np.linalg.inv(covariance) @ atoms).conj()
         heard = np.mean(np.abs(data.T @ filters) ** 2, axis=0)
-        powers = powers * heard / np.maximum((filters * atoms).sum(axis=0).real, 1e-12)
+        powers = powers * heard / np.maximum((filters * atoms).sum(axis=0).real, least)
+        powers = np.minimum(powers, 1 / least)
         if not powers.max() > 1e-6:  # the group explains nothing
             return grid[:0], np.zeros(0)
         alive = powers > 1e-4 * powers.max()

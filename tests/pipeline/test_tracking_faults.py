@@ -125,6 +125,15 @@ def test_lost_samples_are_reported_and_not_spanned(samples, lost):
             assert abs(satellite.error_m(found, epoch.segment * lost / RATE_HZ)) < 5
 
 
+@pytest.mark.parametrize("lost", [1, 2, 2600])
+def test_lost_samples_show_through_beating_echoes(lost):
+    beats_hz = (41.0, -27.0, 12.0, 3.0)
+    sky = [replace(s, echoes=((0.25, 0.7j, hz),)) for s, hz in zip(SKY, beats_hz, strict=True)]
+    samples = np.delete(generate(sky, 0.52), np.s_[780_000 : 780_000 + lost])
+    (gap,) = only(Gap, run(Recording(samples), prns=PRNS))
+    assert gap.time_s == pytest.approx(0.3, abs=0.003)
+
+
 @pytest.mark.parametrize("rate_hz", [2e6, 2.048e6, 16.367667e6])
 def test_any_sample_rate(rate_hz):
     events = run(Recording(generate(SKY, 0.1, rate_hz), rate_hz), prns=PRNS)
