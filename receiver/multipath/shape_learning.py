@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver.multipath.fit_kernel import Complexes, Floats
-from receiver.multipath.static_echo import clear_pair
+from receiver.multipath.static_echo import as_pair
 from receiver.multipath.template import Correction, Templates
 
 _LEAST_SATELLITES = 3
@@ -18,6 +18,7 @@ _REACH_CHIPS = 1.7
 _DECAY_CHIPS = 0.6
 _SPREADS = (0.01, 0.05, 0.3)
 _PASSES = 4
+_MOST = 0.7
 _MENDED_SHARE = 0.6
 # The template's rms error as a share of its norm, by what it rests on.
 _STATED_ERROR = 0.005
@@ -100,21 +101,21 @@ def learn(base: Templates, sightings: Sequence[Sighting]) -> tuple[Templates, fl
 def _delays_of(base: Templates, sightings: Sequence[Sighting]) -> list[Floats]:
     """Each sighting's delay, or its two delays if it holds a static echo.
 
-    A filter can look like an echo, but then like the same echo on every satellite.
+    A filter can look like an echo, but then like the same echo on every satellite. Where the
+    bandwidth is stated, it gets that benefit only if echoes do not explain most profiles exactly.
     """
-    pairs = [
-        clear_pair(sighting.profile, base[sighting.prn], sighting.delay_chips)
-        for sighting in sightings
-    ]
-    ratios = np.array([pair.ratio if pair else 0 for pair in pairs], np.complex128)
+    pairs = [as_pair(seen.profile, base[seen.prn], seen.delay_chips) for seen in sightings]
+    ratios = np.array([pair.ratio if pair and pair.clear else 0 for pair in pairs], np.complex128)
     typical = np.median(ratios.real) + 1j * np.median(ratios.imag)
     alike = np.abs(ratios - typical) < 0.4 * abs(typical)
-    is_filter = alike & (alike.mean() >= 0.7)
+    echoes = (ratios != 0) & ~(alike & (alike.mean() >= _MOST))
+    exact = np.array([pair is not None and pair.exact for pair in pairs])
+    if base.front_end.stated and exact.sum() >= _MOST * sum(pair is not None for pair in pairs):
+        strongest = np.argmax([np.linalg.norm(seen.profile) for seen in sightings])
+        echoes |= exact & exact[strongest]  # only a strong satellite tells the two apart
     return [
-        pair.delays_chips
-        if pair and (not filtered or (base.front_end.stated and pair.exact))
-        else np.array([sighting.delay_chips])
-        for sighting, pair, filtered in zip(sightings, pairs, is_filter, strict=True)
+        pair.delays_chips if pair and echo else np.array([seen.delay_chips])
+        for seen, pair, echo in zip(sightings, pairs, echoes, strict=True)
     ]
 
 

@@ -29,11 +29,12 @@ class Resolved:
 
 @dataclass(frozen=True)
 class Pair:
-    """Two delays, the later path's amplitude over the earlier's, and whether only noise is left."""
+    """Two delays, and the later path's amplitude over the earlier's."""
 
     delays_chips: Floats
     ratio: complex
-    exact: bool
+    clear: bool  # far enough apart to show through a rough template
+    exact: bool  # next to nothing but noise is left
 
 
 @dataclass(frozen=True)
@@ -93,20 +94,20 @@ def examine(
     return _posterior(profile, template, lone_chips, shape_error)
 
 
-def clear_pair(profile: Complexes, template: Template, delay_chips: float) -> Pair | None:
-    """Two paths that are well apart and mend most of a misfit, even with a rough template."""
-    if _misfit(profile, template, delay_chips) < 3 * _GAIN:
+def as_pair(profile: Complexes, template: Template, delay_chips: float) -> Pair | None:
+    """The two paths that mend most of a profile's misfit, if any do."""
+    if _misfit(profile, template, delay_chips) < _SUSPECT_GAIN:
         return None
     one, two = _one_and_two(profile, template, delay_chips)
     order = np.argsort(two.paths.values[:, DELAY])
     delays_chips, (early, late) = two.paths.values[order, DELAY], two.paths.amplitudes[order]
     gain, left = two.score - one.score, one.scene.power - two.score - profile.size
-    apart = np.ptp(delays_chips) * template.sharpness > _CLEARLY_APART
-    if not apart or gain < max(3 * _GAIN, left) or not 0.2 < abs(late / early) < 5:
+    if gain < max(_SUSPECT_GAIN, left):
         return None
-    return Pair(
-        delays_chips, complex(late / early), left < 3 * np.sqrt(profile.size) + _EXACT_SHARE * gain
-    )
+    apart = np.ptp(delays_chips) * template.sharpness > _CLEARLY_APART
+    clear = bool(apart and gain > 3 * _GAIN and 0.2 < abs(late / early) < 5)
+    exact = bool(left < 3 * np.sqrt(profile.size) + _EXACT_SHARE * gain)
+    return Pair(delays_chips, complex(late / early), clear, exact)
 
 
 def _one_and_two(profile: Complexes, template: Template, delay_chips: float) -> tuple[Model, Model]:
