@@ -83,13 +83,13 @@ def hints(samples: Samples, info: StreamInfo) -> list[str]:
     duration_s = (info.n_samples or samples.size) / info.sample_rate_hz
     raw = _bytes_of(samples, info)
     found = _format_hints(raw, info)
-    if not found and not any(MISREAD in warning for warning in info.warnings):
+    if duration_s < _SHORT_S:
+        found.append(f"Only {duration_s * 1e3:.3g} ms were read; a search needs 10 ms or more.")
+    elif not found and not any(MISREAD in warning for warning in info.warnings):
         found = _signal_hints(samples, raw, info)
         layout = FORMATS.get(info.format)
         faults = level_faults(measure_levels(samples, layout.full_scale if layout else None))
         found += [fault for fault in faults if "DC offset" not in fault]
-    if duration_s < _SHORT_S:
-        found.append(f"Only {duration_s * 1e3:.3g} ms were read; a search needs 10 ms or more.")
     name = shlex.quote(info.name) if os.path.isfile(info.name) else "FILE"
     return [*found, f"`receiver inspect {name}` tries other formats, rates and IFs."]
 
@@ -148,6 +148,12 @@ def _measured_if_hz(seen: Periodicity, is_complex: bool) -> float:
     return usual[0] if usual else round(seen.if_hz, -4)
 
 
+def _is_credible(seen: Periodicity | None, info: StreamInfo) -> bool:
+    """Whether the rate is a common one or follows from the stated one. Other codes mimic combs."""
+    rates_hz = (*COMMON_RATES_HZ, *(info.sample_rate_hz * k for k in (0.5, 1, 2)))
+    return seen is not None and not all(contradicts(seen, hz) for hz in rates_hz)
+
+
 def _signal_hints(samples: Samples, raw: Bytes, info: StreamInfo) -> list[str]:
     """What the repetition of the codes says of the rate, the IF and the kind of samples."""
     seen = measure_periodicity(decoded(raw, FORMATS[info.format]) if raw.size else samples)
@@ -156,7 +162,7 @@ def _signal_hints(samples: Samples, raw: Bytes, info: StreamInfo) -> list[str]:
     looks_so = looks_complex(samples[:MOST_SAMPLES].copy().view(np.float32))
     seems_other = has_other and looks_so is (not info.is_complex)
     if seen is None:
-        if has_other and measure_periodicity(decoded(raw, FORMATS[other])):
+        if has_other and _is_credible(measure_periodicity(decoded(raw, FORMATS[other])), info):
             return [_other_format(other, raw, info)]
         aside = f"The noise is also more like that of {in_words(other)} samples (--format {other})."
         return [f"Nothing in the samples repeats as the C/A codes do. {NO_CODES}"] + [

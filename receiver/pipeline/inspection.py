@@ -22,7 +22,8 @@ from receiver.pipeline.inspection_attempts import (
     settings_of,
     try_reading,
 )
-from receiver.pipeline.inspection_search import Drift, mirrored
+from receiver.pipeline.inspection_search import mirrored
+from receiver.pipeline.mirroring import Drift
 from receiver.sources.formats import Bytes, convention
 from receiver.sources.guess import likely_formats
 from receiver.sources.head import head_bytes, rereadable

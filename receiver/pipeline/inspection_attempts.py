@@ -12,7 +12,8 @@ from receiver.baseband.records import Search
 from receiver.config.input import InputConfig
 from receiver.errors import InputError
 from receiver.pipeline.diagnosis import Settings, hertz
-from receiver.pipeline.inspection_search import Drift, find_settings, measure_drift, mirrored
+from receiver.pipeline.inspection_search import find_settings, mirrored
+from receiver.pipeline.mirroring import Drift, measure_drift
 from receiver.sources.formats import Bytes
 from receiver.sources.guess import in_words, misreading
 from receiver.sources.opening import open_recording, with_settings

@@ -10,7 +10,7 @@ import numpy as np
 from receiver.baseband.acquisition import USUAL_DOPPLER_HZ, WIDEST_DOPPLER_HZ, acquire
 from receiver.baseband.records import Acquisition
 from receiver.config.input import sample_rate_fault
-from receiver.gps.constants import CHIP_RATE_HZ, CODE_PERIOD_S, L1_HZ
+from receiver.gps.constants import CHIP_RATE_HZ
 from receiver.pipeline.diagnosis import Settings, contradicts, decoded, measured_rate_hz
 from receiver.sources.formats import Bytes, SampleFormat, convention
 from receiver.sources.guess import likely_formats, looks_complex
@@ -30,8 +30,6 @@ _RIVAL_BITS = 0.15
 _MOST_FORMATS = 4
 _IF_STEPS = (0, 1, -1, 2, -2, 3, -3)
 _GHOST_DB = 12.0  # at a wrong IF a strong satellite still correlates, 21 dB down
-_DELAY_SIGMA_CHIPS = 0.025  # of acquisition at 45 dB-Hz in 40 ms
-_DECISIVE_CHI2 = 16.0
 
 
 @dataclass(frozen=True)
@@ -39,17 +37,6 @@ class _Reading:
     name: str | None
     is_complex: bool
     samples: Samples
-
-
-@dataclass(frozen=True)
-class Drift:
-    """`is_mirrored` is None where the stretch is too short to tell.
-
-    `excess_ppm` is how much faster the codes run than their carriers say, where that is clear.
-    """
-
-    is_mirrored: bool | None
-    excess_ppm: float = 0.0
 
 
 def find_settings(name: str, raw: Bytes, stated: Recording) -> Settings | None:
@@ -158,36 +145,3 @@ def mirrored(settings: Settings) -> Settings:
     """The settings that keep the carriers where they are, but reverse every Doppler."""
     if_hz = -settings.if_hz if settings.is_complex else settings.if_hz
     return replace(settings, if_hz=if_hz + 0.0, conjugate=not settings.conjugate)
-
-
-def measure_drift(
-    early: Sequence[Acquisition], late: Sequence[Acquisition], apart_s: float, window_s: float
-) -> Drift:
-    """Compare two searches. A code must arrive earlier by Doppler / L1 seconds each second."""
-    after = {each.prn: each for each in late}
-    pairs = [(each, after[each.prn]) for each in early if each.prn in after]
-    if not pairs:
-        return Drift(None)
-    chips_per_hz = -apart_s * CHIP_RATE_HZ / L1_HZ
-    expected = np.array([(a.doppler_hz + b.doppler_hz) / 2 * chips_per_hz for a, b in pairs])
-    moved_s = np.array([b.code_offset_s + apart_s - a.code_offset_s for a, b in pairs])
-    moved_s = moved_s - moved_s[0] + math.remainder(moved_s[0], CODE_PERIOD_S)
-    moved_s -= CODE_PERIOD_S * np.rint((moved_s - moved_s[0]) / CODE_PERIOD_S)
-    moved = moved_s * CHIP_RATE_HZ
-    cn0_dbhz = np.array([min(a.cn0_dbhz, b.cn0_dbhz, 46.0) for a, b in pairs])
-    weights = 10 ** ((cn0_dbhz - 45) / 10) * min(window_s / 0.04, 1) / (2 * _DELAY_SIGMA_CHIPS**2)
-
-    def misfit(sign: int, is_rate_free: bool) -> tuple[float, float]:
-        errors = moved - sign * expected
-        common = float(np.average(errors, weights=weights)) if is_rate_free else 0.0
-        return float(weights @ (errors - common) ** 2), common
-
-    # A wrong rate or lost samples move all codes alike, so first trust only the differences.
-    for is_rate_free in (True, False):
-        (upright, shift), (flipped, other_shift) = (misfit(s, is_rate_free) for s in (1, -1))
-        best, worst = sorted((upright, flipped))
-        if worst > 3 * best + _DECISIVE_CHI2 and (is_rate_free or best < 4 * len(pairs) + 5):
-            shift = other_shift if flipped < upright else shift
-            is_clear = abs(shift) > 6 / math.sqrt(weights.sum())
-            return Drift(flipped < upright, -shift / CHIP_RATE_HZ / apart_s * 1e6 * is_clear)
-    return Drift(None)

@@ -167,7 +167,9 @@ def looks_complex(values: NDArray[Any]) -> bool | None:
     least = max(_LEAST_CORRELATION, 6 / math.sqrt(len(values)))
     if max(abs(within - across), abs(within_3 - across_3)) > least:
         return True
-    if max(min(abs(within), abs(across)), min(abs(within_3), abs(across_3))) > least:
+    # A spur relates I and Q a little, which must not outweigh a band at 0.
+    related = max(min(abs(within), abs(across)), min(abs(within_3), abs(across_3)))
+    if related > max(least, second / 3):
         return False
     # Only every second value is related: a band at 0 in I and Q, or a real one at a quarter rate.
     return None if abs(second) < least else bool(second > 0)

@@ -17,6 +17,7 @@ from receiver.sources.guess import (
     in_words,
     is_plainly_misread,
     likely_formats,
+    misreading,
 )
 from receiver.sources.metadata import describe
 from receiver.sources.pipe import Pipe
@@ -43,8 +44,9 @@ def open_source(path: str, config: InputConfig) -> Source:
         reader = open_recording(path, recording, config)
     except MissingSettingError as error:
         stated = with_settings(recording, config).format
-        guesses = likely_formats(_first_bytes(path, recording))
-        if not guesses or recording.format or (stated and stated.name == guesses[0].format):
+        raw = _first_bytes(path, recording)
+        guesses = likely_formats(raw)
+        if not guesses or recording.format or (stated and not misreading(raw, stated.name)):
             raise
         likely = guesses[0].format
         aside = f"{MISREAD} {in_words(likely)} samples (--format {likely})"

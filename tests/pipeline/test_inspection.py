@@ -15,8 +15,9 @@ from receiver.config.simulation import SimulationConfig
 from receiver.errors import InputError
 from receiver.pipeline.diagnosis import hints
 from receiver.pipeline.inspection import inspect_recording
-from receiver.pipeline.inspection_search import measure_drift
+from receiver.pipeline.mirroring import measure_drift
 from receiver.simulation.simulator import Simulator
+from receiver.sources.guess import looks_complex
 from receiver.sources.opening import open_source
 from receiver.sources.periodicity import measure_periodicity
 from receiver.sources.stream import GapKind
@@ -177,3 +178,25 @@ def test_the_last_line_is_a_command_that_works(tmp_path, monkeypatch):
     assert runner.invoke(app, [*words[1:], "--no-report"]).exit_code == 0
     rows = (tmp_path / words[-1] / "observables.csv").read_text().splitlines()
     assert {int(row.split(",")[0]) for row in rows[1:]} == set(DOPPLERS_HZ)
+
+
+def test_a_spur_does_not_make_complex_noise_look_real():
+    white = np.random.default_rng(0).standard_normal(200_002, np.float32).view(np.complex64)
+    coloured = white[1:] + white[:-1]
+    values = coloured.view(np.float32).copy()
+    values[1:] += 0.03 * values[:-1]
+    assert looks_complex(values) is True
+
+
+def test_l2_signals_get_no_false_advice(shared):
+    path = str(shared / "recordings/pocketsdr/L2_20211202_084700_4MHz_IQ.bin")
+    source = open_source(path, config("ci8 4e6"))
+    advice = " ".join(hints(np.concatenate([b.samples for b in source.blocks()]), source.info))
+    assert "another band" in advice
+    assert "--format" not in advice
+
+
+def test_a_missing_if_does_not_put_white_real_samples_in_doubt(tmp_path):
+    path = save(tmp_path, np.random.default_rng(0).standard_normal(50_000, np.float32))
+    with pytest.raises(InputError, match=r"give --if.*looks for it$"):
+        open_source(path, config("ri8 8e6"))

@@ -1,0 +1,28 @@
+"""`receiver acquire` on faulty recordings."""
+
+import pytest
+
+from receiver.config.input import InputConfig
+from receiver.config.schema import Config
+from receiver.pipeline.first_search import search_recording
+from receiver.pipeline.mirroring import MIRRORED
+from tests.plain_signals import SKY, generate
+
+
+@pytest.mark.parametrize("fault", ["none", "negated Q", "leading zeros"])
+def test_dopplers_and_offsets_hold_at_the_first_sample(tmp_path, fault):
+    samples = generate(SKY, 0.42)
+    if fault == "negated Q":
+        samples = samples.conj()
+    elif fault == "leading zeros":
+        samples[:700_000] = 0
+    samples.tofile(path := tmp_path / "x.bin")
+    config = Config(input=InputConfig(format="cf32", sample_rate_hz=2.6e6))
+    search = search_recording(str(path), config)
+    assert (MIRRORED in search.warnings) == (fault == "negated Q")
+    found = {each.prn: each for each in search.found}
+    assert set(found) == {satellite.prn for satellite in SKY}
+    for satellite in SKY:
+        assert found[satellite.prn].doppler_hz == pytest.approx(satellite.doppler_hz, abs=20)
+        chips = 1023 - found[satellite.prn].code_offset_s * 1.023e6
+        assert chips == pytest.approx(satellite.code_chips, abs=0.1)
