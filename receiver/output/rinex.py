@@ -19,7 +19,8 @@ def observation_header(first: GpsTime, marker: str, position_m: Vector) -> str:
     """The header of a file of C1C, L1C, D1C and S1C whose first epoch is `first`."""
     t = first.to_datetime()
     date = "".join(f"{n:6d}" for n in (t.year, t.month, t.day, t.hour, t.minute))
-    marker = "".join(c if c.isascii() and c.isprintable() else "_" for c in marker)
+    # Without spaces a name cannot pass for a label, which some readers seek anywhere in a line.
+    marker = "".join(c if "!" <= c <= "~" else "_" for c in marker)
     return _header(
         "OBSERVATION DATA",
         (marker or "UNKNOWN", "MARKER NAME"),

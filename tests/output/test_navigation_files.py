@@ -13,6 +13,7 @@ import pytest
 from receiver.gps.rinex import read_navigation
 from receiver.gps.time import GpsTime
 from receiver.output.navigation_files import NavigationFiles
+from receiver.output.rinex import observation_header
 from tests.navigation.synthetic import World, fixes_of, navigate
 
 WORLD = World(place=(-33.99999, -70.6, 520.0), velocity_m_s=(5, -3, 4), drift=2e-5)
@@ -110,3 +111,8 @@ def test_rinex_time_never_runs_backwards(tmp_path, results):
 
 def test_no_file_is_made_before_the_time_is_known(tmp_path):
     assert not list(write(tmp_path, navigate(WORLD.epochs(1.1))[0]).iterdir())
+
+
+def test_a_name_cannot_pass_for_a_header_label():
+    header = observation_header(GpsTime(2190, 0.0), "a\nEND OF HEADER", (0.0, 0.0, 0.0))
+    assert header.count("END OF HEADER") == 1
