@@ -26,7 +26,7 @@ def export(design: Design, folder: Path, overwrite: bool = False) -> list[str]:
         present = [name for name in names if os.path.lexists(folder / name)]
         if present and not overwrite:
             raise InputError(
-                f"{folder / present[0]} exists already: choose another --out, or add --force"
+                f"{folder / present[0]} exists already: choose another --out, or add --overwrite"
             )
         folder.mkdir(parents=True, exist_ok=True)
         files[CORE_FILE] = _verilog(design)

@@ -108,10 +108,10 @@ def test_the_vectors_hold_the_transform(pristine):
 def test_export_overwrites_only_when_asked(tmp_path):
     (tmp_path / "input.hex").write_text("mine")
     (tmp_path / "notes.txt").write_text("mine")
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="--overwrite"):
         export(SMALL, tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine", "mine"]
-    assert command("export", "--points", 4, "--out", tmp_path, "--force").exit_code == 0
+    assert command("export", "--points", 4, "--out", tmp_path, "--overwrite").exit_code == 0
     assert (tmp_path / "input.hex").read_text() != "mine"
     assert (tmp_path / "notes.txt").read_text() == "mine"
 

@@ -43,13 +43,15 @@ def _export(
     coefficient_bits: _CoefficientBits = None,
     rounding: _Rounding = None,
     wrap: _Wrap = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an earlier export.")
+    ] = False,
 ) -> None:
     """Write the core as Verilog, with ROM images, test vectors and a testbench."""
     from receiver.fpga.export import export
 
     design = _design(points, lanes, order, data_bits, coefficient_bits, rounding, wrap)
-    names = export(design, out, force)
+    names = export(design, out, overwrite)
     print(f"Wrote {names[0]} and {len(names) - 1} more files to {out}.")
     print(f"The core takes a frame of {points} points every {design.frame_cycles} cycles.")
 
