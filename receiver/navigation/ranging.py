@@ -179,7 +179,6 @@ class Ranging:
             position.residual_rms_m,
             position.dop,
             prns=tuple(prn for prn, used in prns if used),
-            excluded_prns=tuple(prn for prn, used in prns if not used),
             snapshot=self.epoch.segment.timing is not Timing.FRAMES,
         )
 

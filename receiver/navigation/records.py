@@ -35,7 +35,6 @@ class Use(StrEnum):
 class Dop:
     """Dilutions of precision of the satellites used."""
 
-    geometric: float
     position: float
     horizontal: float
     vertical: float
@@ -47,7 +46,6 @@ class Fix:
 
     `height_m` is above the WGS 84 ellipsoid. The clock is the receiver's less GPS time, times c.
     A `snapshot` fix solved for the time too, which is then good to some milliseconds.
-    `excluded_prns` had an ephemeris but were not used.
     """
 
     time_s: float
@@ -65,7 +63,6 @@ class Fix:
     residual_rms_m: float
     dop: Dop
     prns: tuple[int, ...]
-    excluded_prns: tuple[int, ...] = ()
     snapshot: bool = False
 
 

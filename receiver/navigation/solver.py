@@ -135,7 +135,7 @@ class Position:
         rows = _design(self.view, len(self.fit.x) > 4)[self.fit.used]
         cofactor = np.linalg.inv(rows.T @ rows).astype(np.float64, copy=False)
         east, north, up = self._in_enu(cofactor)
-        squares = (east + north + up + abs(cofactor[3, 3]), east + north + up, east + north, up)
+        squares = (east + north + up, east + north, up)
         return Dop(*map(math.sqrt, squares))
 
     def sigma_enu_m(self) -> tuple[float, float, float]:

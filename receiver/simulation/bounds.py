@@ -10,13 +10,6 @@ from receiver.simulation.channel import Floats
 from receiver.simulation.truth import TruePath
 
 
-def lone_path_bound_m(cn0_dbhz: float, bandwidth_hz: float, cpi_s: float) -> float:
-    """c / (2π β √(2 T C/N0)), with β the rms bandwidth of a chip cut to the two-sided band."""
-    band = bandwidth_hz / CHIP_RATE_HZ
-    rms_band = math.sqrt(band / 2 - math.sin(math.pi * band) / (2 * math.pi)) / math.pi
-    return CHIP_M / (2 * math.pi * rms_band * math.sqrt(2 * cpi_s * 10 ** (cn0_dbhz / 10)))
-
-
 def multipath_bound_m(
     paths: Sequence[TruePath], cn0_dbhz: float, bandwidth_hz: float, cpi_s: float
 ) -> float:

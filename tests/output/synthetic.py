@@ -91,7 +91,7 @@ def nav_epoch(source):
         ecef_m = geodetic_to_ecef(*PLACE) + offset_m @ axes
         place = (tuple(ecef_m), *ecef_to_geodetic(ecef_m))
         motion = (tuple(velocity @ axes), tuple(velocity), 0.0, 0.0)
-        quality = ((sigma_m,) * 3, sigma_m, Dop(2.0, 1.8, 1.0, 1.5), prns)
+        quality = ((sigma_m,) * 3, sigma_m, Dop(1.8, 1.0, 1.5), prns)
         fixes.append(Fix(time_s, solution, time, *place, *motion, *quality))
     observations = tuple(
         Observation(

@@ -1,4 +1,4 @@
-"""Scores and bounds against closed forms and an independent prototype's figures."""
+"""Scores and bounds against closed forms and independently computed figures."""
 
 import math
 
@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from receiver.config.simulation import SimulationConfig
-from receiver.gps.constants import CHIP_M
-from receiver.simulation.bounds import lone_path_bound_m, multipath_bound_m
+from receiver.gps.constants import CHIP_M, CHIP_RATE_HZ
+from receiver.simulation.bounds import multipath_bound_m
 from receiver.simulation.scoring import (
     range_error_m,
     score_position,
@@ -23,6 +23,13 @@ LOS = TruePath(True, 0.0, 0.0, 0.0, 1.0, 0.0)
 
 def echo(delay_chips, phase_rad=0.0, doppler_hz=0.0):
     return TruePath(False, delay_chips * CHIP_M, doppler_hz, 0.0, 0.5, phase_rad)
+
+
+def lone_path_bound_m(cn0_dbhz, bandwidth_hz, cpi_s):
+    """c / (2π β √(2 T C/N0)), with β the rms bandwidth of a chip cut to the two-sided band."""
+    band = bandwidth_hz / CHIP_RATE_HZ
+    rms_band = math.sqrt(band / 2 - math.sin(math.pi * band) / (2 * math.pi)) / math.pi
+    return CHIP_M / (2 * math.pi * rms_band * math.sqrt(2 * cpi_s * 10 ** (cn0_dbhz / 10)))
 
 
 def test_lone_path_bound():
