@@ -16,6 +16,7 @@ import numpy as np
 
 from receiver.config.processing import ProcessingConfig
 from receiver.config.simulation import SimulationConfig
+from receiver.gps.constants import PRNS
 from receiver.multipath.records import Epoch
 from receiver.pipeline.tracking import track
 from receiver.simulation.scoring import score_toa
@@ -24,6 +25,7 @@ from receiver.simulation.simulator import Simulator
 G_HZ_S = 51.5
 TCXO = {"kind": "tcxo", "drift_hz_s": 10.0}
 BANDWIDTH = {"bandwidth_hz": 3.8e6}
+ALL_PRNS = {"prns": PRNS}  # other cases search only for what was sent, which is twice as quick
 WIDE = {"sample_rate_hz": 17e6, "front_end": {"bandwidth_hz": 16e6}}
 UNEVEN = {
     **BANDWIDTH,
@@ -122,7 +124,7 @@ CASES = {
     "no echo": case(no_echo),
     "no echo, TCXO": case(no_echo, oscillator=TCXO),
     "no echo, 1 m/s³": case(lambda rng: {"jerk_m_s3": rng.choice([-1.0, 1.0])}),
-    "no echo, a satellite 10 dB stronger": case(no_echo, first={"cn0_dbhz": 55.0}),
+    "no echo, a satellite 10 dB stronger": case(no_echo, first={"cn0_dbhz": 55.0}, processing=ALL_PRNS),
     "no echo, uneven filter not declared": case(no_echo, front_end=UNEVEN),
     **{
         f"static echo, {chips} chip": case(fixed_echo(delay_chips=chips))
@@ -138,7 +140,7 @@ CASES = {
     "LOS gone for 3.5 s": case(blocked, duration_s=8.3),
     "fade to 20 dB-Hz for 10 s": case(faded, duration_s=14.4, oscillator={"kind": "tcxo"}),
     "deep, 25 dB-Hz beside 48": case(
-        lambda rng: {"cn0_dbhz": 25.0}, 7, {"cn0_dbhz": 48.0}, {"deep": True}, duration_s=1.1
+        lambda rng: {"cn0_dbhz": 25.0}, 7, {"cn0_dbhz": 48.0}, {"deep": True, **ALL_PRNS}, duration_s=1.1
     ),
     "CPI 20 ms, no echo": case(no_echo, processing={"cpi_s": 0.02}, duration_s=0.5),
     "CPI 8.192 s, one echo at 1 Hz": case(
@@ -159,7 +161,7 @@ def configs(name, seed):
     settings |= {"seed": int(rng.integers(2**31)), "satellites": satellites}
     return (
         SimulationConfig.model_validate(settings),
-        ProcessingConfig(threads=1, **processing),
+        ProcessingConfig(**{"threads": 1, "prns": tuple(sorted(prns)), **processing}),
         prns[0] if first else None,
     )
 

@@ -10,6 +10,7 @@ from receiver.multipath.fit_kernel import DELAY, LINEAR, QUADRATIC
 from receiver.multipath.unmixing import Unmixing
 
 _SAME_DELAY_SIGMAS = 3.5
+_EARLY_SIGMAS = 5.0  # a faint early ghost would be taken for the LOS
 _SAME_DELAY_CHIPS = 1.0 / CHIP_M
 _FAINTEST_FIRST_PATH = 0.15  # below this, an early path is likelier to be cross-correlation
 _LEAK_IN_SLOPE = 0.01
@@ -84,7 +85,9 @@ def _is_ghost(satellite: Unmixing, p: int, stronger: int, sizes: np.ndarray) -> 
     model = satellite.model
     difference = np.abs(model.paths.values[p] - model.paths.values[stronger])
     sigma_chips = model.sigma_between(p, stronger) * np.sqrt(model.residual.noise)
-    if difference[DELAY] > _SAME_DELAY_SIGMAS * sigma_chips + _SAME_DELAY_CHIPS:
+    is_early = model.paths.values[p, DELAY] < model.paths.values[stronger, DELAY]
+    sigmas = _EARLY_SIGMAS if is_early and sizes[p] < 0.3 * sizes[stronger] else _SAME_DELAY_SIGMAS
+    if difference[DELAY] > sigmas * sigma_chips + _SAME_DELAY_CHIPS:
         return False
     apart = difference[LINEAR] > 1.7 or difference[QUADRATIC] > 3.5
     return not (apart and sizes[p] > 0.14 * sizes[stronger])

@@ -31,7 +31,7 @@ def grown(state: Unmixing) -> Unmixing | None:
     gain = best.score - model.score
     if gain < max(state.threshold * model.residual.noise, 0.5 * state.least_energy):
         return None
-    if len(best.paths) > len(model.paths) and _may_be_crosstalk(state, best, -1):
+    if len(best.paths) > len(model.paths) and gain < _crosstalk_gain(state, best, -1):
         return None
     only_bent = np.array_equal(best.paths.windows, model.paths.windows)
     if not only_bent and _is_phase_only(state, best, gain):
@@ -53,8 +53,7 @@ def pruned(state: Unmixing) -> Unmixing:
     model = state.model
     for index in np.argsort(model.energies)[:-1].tolist():
         needed = max(state.threshold * model.local_noises[index], 0.5 * state.least_energy)
-        if _may_be_crosstalk(state, model, index):
-            needed = np.inf
+        needed = max(needed, _crosstalk_gain(state, model, index))
         spread = model.sigma(index, 0) ** 2 + model.sigma(index, 1) ** 2
         if abs(model.paths.amplitudes[index]) ** 2 > 3 * needed * spread:
             continue
@@ -97,10 +96,12 @@ def _splits_near(model: Model, values: Floats) -> list[Paths]:
     return [model.paths.split(index, pair, 1.0).untied(model.paths.chirp_ids[index])]
 
 
-def _may_be_crosstalk(state: Unmixing, model: Model, index: int) -> bool:
+def _crosstalk_gain(state: Unmixing, model: Model, index: int) -> float:
+    """The most that a lesser path could gain if it were another satellite, helped by noise."""
+    if model.energies[index] >= 0.5 * model.energies.max():
+        return 0.0
     most = state.crosstalk.most_energy(model.frequencies_hz[index])
-    most = max(most, (np.sqrt(state.threshold) + 0.6 * np.sqrt(most)) ** 2)  # noise helps it
-    return bool(model.energies[index] < min(most, 0.5 * model.energies.max()))
+    return float(max(most, (np.sqrt(state.threshold) + 0.6 * np.sqrt(most)) ** 2))
 
 
 def _is_phase_only(state: Unmixing, better: Model, gain: float) -> bool:
