@@ -1,13 +1,14 @@
 """Ways out of a false optimum. Each makes a rival, and the likelier of the two is kept."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from receiver.gps.constants import CODE_PERIOD_S
 from receiver.multipath import clock, untangling
 from receiver.multipath.bits import SURE_EDGE
-from receiver.multipath.fit_kernel import CUBIC
+from receiver.multipath.fit_kernel import CUBIC, Ints
 from receiver.multipath.growth import completed, pruned
 from receiver.multipath.model import NO_PATHS, path_values
 from receiver.multipath.search import chirp, chirp_near
@@ -16,6 +17,7 @@ from receiver.multipath.windows import rewindowed
 
 _OTHER_READINGS = 3
 _CROWDED_SHARE = 0.05
+_END_SHARE = 0.55
 _SHORTEST_CORE = 0.3  # of the CPI
 _ODD_BEND_CYCLES = 1.5  # between paths of one satellite; 1.6 m/s³ over a second
 
@@ -78,7 +80,8 @@ def is_strained(state: Unmixing) -> bool:
 def _polished(state: Unmixing) -> Unmixing:
     if len(state.model.paths) > 1:
         state = pruned(state)
-        for attempt in (_from_sure_bits, _from_strongest_path, _from_last_cpi, _untangled):
+        ends = partial(_from_one_end, 0.0), partial(_from_one_end, 1 - _END_SHARE)
+        for attempt in (_from_sure_bits, _from_strongest_path, _from_last_cpi, *ends, _untangled):
             if len(state.model.paths) > 1 and (rival := attempt(state)):
                 state = max(state, completed(rival), key=merit)
     if not state.sure_edges.any():
@@ -91,12 +94,26 @@ def _from_sure_bits(state: Unmixing) -> Unmixing | None:
 
     Bits misread in a null bend the fit towards themselves, and would never be put right.
     """
-    scene, paths = state.model.scene, state.model.paths
-    cuts = np.concatenate([[0], state.lock.starts[1:][~state.sure_edges], [scene.n_rows]])
+    n_rows = state.model.scene.n_rows
+    cuts = np.concatenate([[0], state.lock.starts[1:][~state.sure_edges], [n_rows]])
     longest = int(np.diff(cuts).argmax())
     core = cuts[longest : longest + 2]
-    if not _SHORTEST_CORE <= (core[1] - core[0]) / scene.n_rows < 1 or _has_window(state):
+    if not _SHORTEST_CORE <= (core[1] - core[0]) / n_rows < 1 or _has_window(state):
         return None
+    return _extrapolated(state, core)
+
+
+def _from_one_end(start: float, state: Unmixing) -> Unmixing | None:
+    """The same from just over half of the CPI, for an edge that seemed sure and was wrong."""
+    if not state.lock.edge_ratios.any() or not is_strained(state):
+        return None
+    state = replace(_without_own_phase(state), sure_edges=np.zeros_like(state.sure_edges))
+    core = np.rint(np.array([start, start + _END_SHARE]) * state.model.scene.n_rows)
+    return _extrapolated(state, core.astype(np.int64))
+
+
+def _extrapolated(state: Unmixing, core: Ints) -> Unmixing | None:
+    scene, paths = state.model.scene, state.model.paths
     model = pruned(replace(state, model=scene.fit(paths.straight().within(core)))).model
     extended = replace(state, model=replace(model, paths=model.paths.within(scene.whole)))
     rival = extended.reread()

@@ -25,11 +25,16 @@ class Chunk:
     raw: Samples
 
 
+def chunk_samples(sample_rate_hz: float) -> int:
+    """The length of a whole chunk."""
+    size = round(CHUNK_S * sample_rate_hz)
+    return min(size, max(LARGEST_BLOCK_SAMPLES, size // 4))
+
+
 def chunks(source: Source, notch: bool) -> Generator[Chunk, None, None]:
     """Cut the same way whatever the size of the blocks, so that results do not depend on it."""
     info = source.info
-    size = round(CHUNK_S * info.sample_rate_hz)
-    size = min(size, max(LARGEST_BLOCK_SAMPLES, size // 4))
+    size = chunk_samples(info.sample_rate_hz)
     notcher = Notcher(info.sample_rate_hz, info.is_complex)
     log = ToneLog()
     parts: list[Samples] = []

@@ -15,7 +15,7 @@ from receiver.gps.constants import CODE_PERIOD_S
 from receiver.multipath.records import Epoch
 from receiver.multipath.search import Settings
 from receiver.pipeline.channels import Channels, path_settings
-from receiver.pipeline.chunks import chunks
+from receiver.pipeline.chunks import chunk_samples, chunks
 from receiver.pipeline.feed import Feed
 from receiver.pipeline.gathering import Gatherer
 from receiver.pipeline.mirroring import MIRRORED, is_mirrored_about_zero
@@ -29,7 +29,7 @@ Event = Survey | Search | Epoch | Gap | Tone | Notice
 
 _REHEARSAL_ROWS = 1024
 _SECOND_LOOK_SHARE = 0.36
-_PREFETCHED_BYTES = 17_000_000
+_PREFETCHED_SAMPLES = 2_200_000
 _FEWEST_ROWS = 10
 _SHORTEST_SHARE = 0.75  # of a CPI; a shorter remainder would be the run's worst measurement
 _SETTLED_DRIFT_CHIPS = 0.03
@@ -55,7 +55,9 @@ def track(
         yield Notice(MIRRORED)
     threads = config.threads or usable_cores()
     if threads > 1 and info.n_samples is not None:  # a live pipe must not be waited for
-        pieces = prefetched(pieces, max(1, _PREFETCHED_BYTES // max(first.raw.nbytes, 1)))
+        pieces = prefetched(
+            pieces, max(1, _PREFETCHED_SAMPLES // chunk_samples(info.sample_rate_hz))
+        )
     feed = Feed(info, itertools.chain([first], pieces), conjugate)
     del first
     with workers(threads) as spread, closing(pieces):
