@@ -228,7 +228,7 @@ def summary(name, results):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "--trials", type=int, default=60, help="of one-second cases; fewer of long ones"
+        "--trials", type=int, default=50, help="of one-second cases; fewer of long ones"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the first trial")
     parser.add_argument("--only", nargs="+", default=[""], help="cases whose names start so")

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
-_DEEPEST = 32  # a depth worked out from an empty first item is in the millions
 
 
 def usable_cores() -> int:
@@ -46,7 +45,7 @@ def prefetched(items: Iterator[_Item], depth: int) -> Generator[_Item, None, Non
     """The same items, made up to `depth` ahead on a thread of their own."""
     pool = ThreadPoolExecutor(1)
     try:
-        coming = deque(pool.submit(next, items, None) for _ in range(min(depth, _DEEPEST)))
+        coming = deque(pool.submit(next, items, None) for _ in range(depth))
         while (item := coming.popleft().result()) is not None:
             coming.append(pool.submit(next, items, None))
             yield item

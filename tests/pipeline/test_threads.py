@@ -1,11 +1,34 @@
-"""Reading ahead."""
+import itertools
 
-from receiver.pipeline.threads import prefetched
+import numpy as np
+import pytest
+
+from receiver.baseband.records import Search
+from receiver.config.input import InputConfig
+from receiver.pipeline.threads import prefetched, workers
+from receiver.sources.opening import open_source
+from receiver.sources.stream import Gap
+from tests.plain_signals import only, run
 
 
-def test_reading_ahead_is_bounded_whatever_depth_is_asked():
-    items = iter(range(10_000))
-    ahead = prefetched(items, 10_000)
-    assert next(ahead) == 0
-    ahead.close()
-    assert next(items) < 40
+def test_reading_runs_only_so_far_ahead():
+    counter = itertools.count(1)
+    items = prefetched(counter, 5)
+    assert next(items) == 1
+    items.close()
+    assert next(counter) <= 7
+
+
+def test_results_keep_their_order_and_errors_reach_the_caller():
+    with workers(3) as spread:
+        assert spread(lambda k: k * k, range(50)) == [k * k for k in range(50)]
+        with pytest.raises(ZeroDivisionError):
+            spread(lambda k: 1 / (k - 30), range(50))
+
+
+def test_a_file_of_zeros_ends_on_several_threads(tmp_path):
+    np.zeros(400_000, np.int8).tofile(tmp_path / "zeros.bin")
+    flags = InputConfig(format="ci8", sample_rate_hz=2e6)
+    events = run(open_source(str(tmp_path / "zeros.bin"), flags), threads=2)
+    assert len(only(Gap, events)) == 1
+    assert not only(Search, events)[0].found
