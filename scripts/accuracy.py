@@ -124,7 +124,7 @@ CASES = {
     "no echo": case(no_echo),
     "no echo, TCXO": case(no_echo, oscillator=TCXO),
     "no echo, 1 m/s³": case(lambda rng: {"jerk_m_s3": rng.choice([-1.0, 1.0])}),
-    "no echo, a satellite 10 dB stronger": case(no_echo, first={"cn0_dbhz": 55.0}, processing=ALL_PRNS),
+    "no echo, a satellite 10 dB stronger": case(no_echo, 6, {"cn0_dbhz": 55.0}, ALL_PRNS),
     "no echo, uneven filter not declared": case(no_echo, front_end=UNEVEN),
     **{
         f"static echo, {chips} chip": case(fixed_echo(delay_chips=chips))
@@ -140,7 +140,8 @@ CASES = {
     "LOS gone for 3.5 s": case(blocked, duration_s=8.3),
     "fade to 20 dB-Hz for 10 s": case(faded, duration_s=14.4, oscillator={"kind": "tcxo"}),
     "deep, 25 dB-Hz beside 48": case(
-        lambda rng: {"cn0_dbhz": 25.0}, 7, {"cn0_dbhz": 48.0}, {"deep": True, **ALL_PRNS}, duration_s=1.1
+        lambda rng: {"cn0_dbhz": 25.0}, 7, {"cn0_dbhz": 48.0}, {"deep": True, **ALL_PRNS},
+        duration_s=1.1,
     ),
     "CPI 20 ms, no echo": case(no_echo, processing={"cpi_s": 0.02}, duration_s=0.5),
     "CPI 8.192 s, one echo at 1 Hz": case(
