@@ -116,6 +116,16 @@ def test_a_live_pipe_shows_each_cpi_and_gives_the_bytes_that_a_file_gives(sample
         assert path.read_bytes() == (tmp_path / "pipe" / path.name).read_bytes(), path.name
 
 
+def test_the_run_that_compiles_gives_the_bytes_that_later_runs_give(samples, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for name in ("first", "second"):
+        command = [*COMMAND, "process", samples, "--out", tmp_path / name, *FLAGS]
+        done = subprocess.run(command, env=environment, capture_output=True, check=True)
+        assert (b"Compiling" in done.stderr) == (name == "first")
+    first, second = ((tmp_path / name / "details.bin").read_bytes() for name in ("first", "second"))
+    assert first == second
+
+
 @pytest.mark.parametrize(
     ("number", "status", "cause"),
     [(signal.SIGINT, 130, "interrupted"), (signal.SIGTERM, 143, "terminated"), (9, -9, None)],
