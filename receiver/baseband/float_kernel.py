@@ -4,14 +4,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.baseband.conditioning import Planes
-from receiver.baseband.replica import TILE_TAPS
-from receiver.baseband.simd import LANES, WIDE_TILE_TAPS, add_tile, add_wide_tile
+from receiver.baseband.simd import (
+    FIRST_TAPS,
+    LANES,
+    NARROW_TAPS,
+    WIDE_TAPS,
+    add_first_tile,
+    add_narrow_tile,
+    add_wide_tile,
+)
 from receiver.dsp.chirps import phasor
 from receiver.dsp.jit import kernel
 
 Ints = NDArray[np.int64]
 Singles = NDArray[np.float32]
-_PIECE = 2816  # samples and their replica stay in the first-level cache
+_PIECE = 1344  # samples and their replica stay in the first-level cache
 
 
 def carrier_factors(
@@ -45,23 +52,28 @@ def correlate_rows(
     All channels take a row while its samples are in cache.
     """
     n_taps = sums.shape[2] // 2
+    n_pieces = -(-row_samples // _PIECE)
+    piece = -(-row_samples // (n_pieces * LANES)) * LANES
+    room = np.empty(2 * piece + 3 * LANES, np.float32)
+    wiped = room[-(room.ctypes.data // 4) % LANES :]  # aligned to whole vectors
     for row in range(first_row, end_row):
         for channel in range(prns.size):
-            replica = table[prns[channel], phases[channel, row]]
-            for done in range(0, row_samples, _PIECE):
-                n = min(_PIECE, row_samples - done)
+            replica, lanes = table[prns[channel], phases[channel, row]], fine[channel]
+            for done in range(0, row_samples, piece):
+                n = min(piece, row_samples - done)
                 x_i = planes[0, starts[channel, row] + done :]
                 x_q = planes[1, starts[channel, row] + done :]
                 turns = coarse[channel, 2 * done // LANES :]
-                tap = 0
-                while tap < n_taps:
-                    width = WIDE_TILE_TAPS if n_taps - tap >= WIDE_TILE_TAPS else TILE_TAPS
-                    code, out = (
-                        replica[done + n_taps - width - tap :],
-                        sums[channel, row, 2 * tap :],
-                    )
-                    if width > TILE_TAPS:
-                        add_wide_tile(x_i, x_q, turns, fine[channel], code, out, n)
+                left = n_taps
+                while left:
+                    is_first = left == n_taps
+                    width = NARROW_TAPS if left % WIDE_TAPS else WIDE_TAPS
+                    out = sums[channel, row, 2 * (n_taps - left) :]
+                    left -= FIRST_TAPS if is_first else width
+                    code = replica[done + left :]
+                    if is_first:
+                        add_first_tile(x_i, x_q, turns, lanes, wiped, code, out, n)
+                    elif width == WIDE_TAPS:
+                        add_wide_tile(x_i, x_q, turns, lanes, wiped, code, out, n)
                     else:
-                        add_tile(x_i, x_q, turns, fine[channel], code, out, n)
-                    tap += width
+                        add_narrow_tile(x_i, x_q, turns, lanes, wiped, code, out, n)

@@ -15,7 +15,7 @@ from receiver.dsp.plans import fft
 from receiver.gps.codes import code_harmonics
 from receiver.gps.constants import CHIP_RATE_HZ, CODE_PERIOD_S, PRNS
 
-TILE_TAPS = 7  # I and Q of this many taps fill the vector registers
+_TAP_STEP = 7  # every multiple from 14 on is a sum of the widths of `simd`'s tiles
 OVERREAD_SAMPLES = 16  # the last vector of a row reaches this far past it
 _REACH_CHIPS = 2.5  # either way, since acquisition may land on an echo
 _WIDE_TAPS = 56
@@ -31,7 +31,7 @@ class TapBank:
         self.band = band
         self.spacing_chips = CHIP_RATE_HZ / band.rate_hz
         needed = 2 * _REACH_CHIPS / self.spacing_chips + 0.2
-        self.n_taps = TILE_TAPS * int(np.ceil(needed / TILE_TAPS))
+        self.n_taps = _TAP_STEP * int(np.ceil(needed / _TAP_STEP))
         self.is_wide = self.n_taps >= _WIDE_TAPS
         self.lead = (self.n_taps - 1) / 2
         self.delays_chips = (np.arange(self.n_taps) - self.lead) * self.spacing_chips

@@ -6,6 +6,7 @@ LANES·m + l is coarse[m]·fine[l]. The loop applies the first factor, a scalar;
 applied once, to the finished lanes.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -14,11 +15,10 @@ from numba import types
 from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic
 
-from receiver.baseband.replica import TILE_TAPS
-
 _FEATURES = (config.CPU_FEATURES or codegen.get_host_cpu_features()).split(",")
 LANES = 16 if "+avx512f" in _FEATURES else 8 if "+avx" in _FEATURES else 4
-WIDE_TILE_TAPS = 2 * TILE_TAPS if LANES == 16 else TILE_TAPS  # AVX-512 has twice the registers
+# The taps whose I and Q fit in 32 or 16 registers, beside what the loop itself needs.
+FIRST_TAPS, WIDE_TAPS, NARROW_TAPS = (14, 14, 7) if LANES == 16 else (4, 6, 5)
 
 RUN = 8 * LANES
 
@@ -58,25 +58,33 @@ def _add_product(builder: Any, total: Any, a: Any, b: Any) -> None:
     builder.store(builder.fadd(builder.load(total), product, flags=_FUSE), total)
 
 
-def _emit_tile(n_taps: int, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    x_i, x_q, coarse, fine, replica, sums = _data(context, builder, signature, arguments)
-    count = arguments[6]
+def _times(builder: Any, a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
+    mul = partial(builder.fmul, flags=_FUSE)
+    real = builder.fsub(mul(a[0], b[0]), mul(a[1], b[1]), flags=_FUSE)
+    return real, builder.fadd(mul(a[0], b[1]), mul(a[1], b[0]), flags=_FUSE)
 
-    load, splat = partial(_load, builder), partial(_splat, builder)
 
-    def times(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
-        mul = partial(builder.fmul, flags=_FUSE)
-        real = builder.fsub(mul(a[0], b[0]), mul(a[1], b[1]), flags=_FUSE)
-        return real, builder.fadd(mul(a[0], b[1]), mul(a[1], b[0]), flags=_FUSE)
-
+def _emit_tile(
+    n_taps: int, wipes: bool, context: Any, builder: Any, signature: Any, arguments: Any
+) -> Any:
+    x_i, x_q, coarse, fine, wiped, replica, sums = _data(context, builder, signature, arguments)
+    count = arguments[7]
+    load, splat, times = (partial(f, builder) for f in (_load, _splat, _times))
     totals = _totals(builder, 2 * n_taps)
 
     def accumulate(m: Any, keep: Any = None) -> None:
-        at, pair = builder.mul(m, _INDEX(LANES)), builder.gep(coarse, [builder.add(m, m)])
-        turn = splat(builder.load(pair)), splat(builder.load(builder.gep(pair, [_INDEX(1)])))
-        parts = times((load(x_i, at), load(x_q, at)), turn)
-        if keep is not None:
-            parts = tuple(builder.select(keep, part, _VECTOR(None)) for part in parts)
+        at = builder.mul(m, _INDEX(LANES))
+        slots = [builder.add(builder.add(at, at), _INDEX(k * LANES)) for k in range(2)]
+        if wipes:
+            pair = builder.gep(coarse, [builder.add(m, m)])
+            turn = splat(builder.load(pair)), splat(builder.load(builder.gep(pair, [_INDEX(1)])))
+            parts: Sequence[Any] = times((load(x_i, at), load(x_q, at)), turn)
+            if keep is not None:
+                parts = [builder.select(keep, part, _VECTOR(None)) for part in parts]
+            for part, slot in zip(parts, slots, strict=True):
+                builder.store(part, _address(builder, wiped, slot), align=4)
+        else:
+            parts = [load(wiped, slot) for slot in slots]
         for tap in range(n_taps):
             code = load(replica, builder.add(at, _INDEX(n_taps - 1 - tap)))
             for part, total in zip(parts, totals[2 * tap : 2 * tap + 2], strict=True):
@@ -104,19 +112,19 @@ def _emit_tile(n_taps: int, context: Any, builder: Any, signature: Any, argument
     return context.get_dummy_value()
 
 
-def _tile(n_taps: int) -> Any:
-    """tile(x_i, x_q, coarse, fine, replica, sums, n) adds n products of each tap to `sums`.
+def _tile(n_taps: int, wipes: bool = False) -> Any:
+    """tile(x_i, x_q, coarse, fine, wiped, replica, sums, n) adds n products a tap to `sums`.
 
+    The tile that `wipes` leaves the samples times `coarse` in `wiped`, where the others read them.
     `coarse` and `sums` hold I and Q in turn, `fine` all I and then all Q. Tap k reads the replica
     from `n_taps` - 1 - k on. Samples and replica are read, though not used, up to LANES past n.
     """
 
     def typed(
-        _: Any, x_i: Any, x_q: Any, coarse: Any, fine: Any, code: Any, sums: Any, n: Any
+        _: Any, x_i: Any, x_q: Any, coarse: Any, fine: Any, wiped: Any, code: Any, sums: Any, n: Any
     ) -> Any:
-        return types.void(x_i, x_q, coarse, fine, code, sums, types.int64), partial(
-            _emit_tile, n_taps
-        )
+        signature = types.void(x_i, x_q, coarse, fine, wiped, code, sums, types.int64)
+        return signature, partial(_emit_tile, n_taps, wipes)
 
     return intrinsic(typed)
 
@@ -140,4 +148,5 @@ def _run(_: Any, values: Any, offsets: Any, weights: Any, out: Any, n: Any) -> A
 
 
 weighted_run = intrinsic(_run)
-add_tile, add_wide_tile = _tile(TILE_TAPS), _tile(WIDE_TILE_TAPS)
+add_first_tile = _tile(FIRST_TAPS, wipes=True)
+add_wide_tile, add_narrow_tile = _tile(WIDE_TAPS), _tile(NARROW_TAPS)
