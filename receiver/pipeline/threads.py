@@ -2,12 +2,15 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from functools import partial
+from operator import call
+from typing import Any, Generic, Self, TypeVar
 
 _Item = TypeVar("_Item")
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 
 def usable_cores() -> int:
@@ -16,7 +19,7 @@ def usable_cores() -> int:
 
 
 @contextmanager
-def workers(count: int) -> Iterator[Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]]:
+def workers(count: int) -> Iterator[Spread]:
     """A `map` on `count` threads. The caller's is one of them, which saves a hand-over a task."""
     with ThreadPoolExecutor(max(count - 1, 1)) as pool:
 
@@ -41,13 +44,39 @@ def workers(count: int) -> Iterator[Callable[[Callable[[Any], Any], Iterable[Any
         yield spread
 
 
-def prefetched(items: Iterator[_Item], depth: int) -> Generator[_Item, None, None]:
-    """The same items, made up to `depth` ahead on a thread of their own."""
-    pool = ThreadPoolExecutor(1)
-    try:
-        coming = deque(pool.submit(next, items, None) for _ in range(depth))
-        while (item := coming.popleft().result()) is not None:
-            coming.append(pool.submit(next, items, None))
-            yield item
-    finally:
-        pool.shutdown(cancel_futures=True)
+class ReadAhead(Generic[_Item]):
+    """The same items, of which up to `depth` are made while other threads are in a kernel.
+
+    A thread that read all the time would spend more on trading the GIL than it saved.
+    """
+
+    def __init__(self, items: Iterator[_Item], depth: int) -> None:
+        self._items, self._depth = items, depth
+        self._ready: deque[_Item] = deque()
+        self._error: Exception | None = None
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> _Item:
+        if self._ready:
+            return self._ready.popleft()
+        if self._error:
+            raise self._error
+        return next(self._items)
+
+    def beside(self, spread: Spread) -> Spread:
+        """`spread`, with reading as its first task."""
+
+        def both(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+            tasks = [self._top_up, *(partial(function, item) for item in items)]
+            return spread(call, tasks)[1:]
+
+        return both
+
+    def _top_up(self) -> None:
+        try:
+            while not self._error and len(self._ready) < self._depth:
+                self._ready.append(next(self._items))
+        except Exception as error:  # the end too; it must not overtake the items before it
+            self._error = error

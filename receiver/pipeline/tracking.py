@@ -20,7 +20,7 @@ from receiver.pipeline.feed import Feed
 from receiver.pipeline.gathering import Gatherer
 from receiver.pipeline.mirroring import MIRRORED, is_mirrored_about_zero
 from receiver.pipeline.searching import Searcher
-from receiver.pipeline.threads import prefetched, usable_cores, workers
+from receiver.pipeline.threads import ReadAhead, usable_cores, workers
 from receiver.pipeline.tracking_events import Notice
 from receiver.sources.stream import Gap, GapKind, Source, StreamInfo
 from receiver.sources.survey import Survey, survey
@@ -29,7 +29,7 @@ Event = Survey | Search | Epoch | Gap | Tone | Notice
 
 _REHEARSAL_ROWS = 1024
 _SECOND_LOOK_SHARE = 0.36
-_PREFETCHED_SAMPLES = 2_200_000
+_READ_AHEAD_SAMPLES = 3_200_000
 _FEWEST_ROWS = 10
 _SHORTEST_SHARE = 0.75  # of a CPI; a shorter remainder would be the run's worst measurement
 _SETTLED_DRIFT_CHIPS = 0.03
@@ -54,14 +54,14 @@ def track(
     if conjugate:
         yield Notice(MIRRORED)
     threads = config.threads or usable_cores()
-    if threads > 1 and info.n_samples is not None:  # a live pipe must not be waited for
-        pieces = prefetched(
-            pieces, max(1, _PREFETCHED_SAMPLES // chunk_samples(info.sample_rate_hz))
-        )
-    feed = Feed(info, itertools.chain([first], pieces), conjugate)
+    depth = _READ_AHEAD_SAMPLES // chunk_samples(info.sample_rate_hz)
+    # A live pipe must not be waited for.
+    ahead = ReadAhead(pieces, depth if threads > 1 and info.n_samples is not None else 0)
+    feed = Feed(info, itertools.chain([first], ahead), conjugate)
     del first
     with workers(threads) as spread, closing(pieces):
-        tracker = _Tracker(info, feed, config, path_settings(config, max_rate_hz_s), spread)
+        settings = path_settings(config, max_rate_hz_s)
+        tracker = _Tracker(info, feed, config, settings, spread, ahead.beside(spread))
         for event in tracker.run():
             yield event
             yield from _drained(feed)
@@ -83,10 +83,11 @@ class _Tracker:
         config: ProcessingConfig,
         settings: Settings,
         spread: Spread,
+        correlating: Spread,
     ) -> None:
         bank = TapBank(feed.band)
         self._info, self._feed, self._bank = info, feed, bank
-        self._gatherer = Gatherer(feed, bank, config.arithmetic == "fixed", spread)
+        self._gatherer = Gatherer(feed, bank, config.arithmetic == "fixed", correlating)
         self._searcher = Searcher(feed, config)
         # With few taps the multipath stage is mostly Python, and threads would only contend.
         self._channels = Channels(bank, config, settings, spread if bank.is_wide else map)

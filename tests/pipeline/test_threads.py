@@ -5,7 +5,7 @@ import pytest
 
 from receiver.baseband.records import Search
 from receiver.config.input import InputConfig
-from receiver.pipeline.threads import prefetched, workers
+from receiver.pipeline.threads import ReadAhead, workers
 from receiver.sources.opening import open_source
 from receiver.sources.stream import Gap
 from tests.plain_signals import only, run
@@ -13,10 +13,22 @@ from tests.plain_signals import only, run
 
 def test_reading_runs_only_so_far_ahead():
     counter = itertools.count(1)
-    items = prefetched(counter, 5)
+    items = ReadAhead(counter, 5)
     assert next(items) == 1
-    items.close()
-    assert next(counter) <= 7
+    with workers(2) as spread:
+        for _ in range(2):
+            assert items.beside(spread)(abs, [-1, -2]) == [1, 2]
+    assert next(counter) == 7
+    assert list(itertools.islice(items, 6)) == [2, 3, 4, 5, 6, 8]
+
+
+def test_an_error_met_ahead_waits_for_its_turn():
+    items = ReadAhead((6 // k for k in (3, 2, 0)), 5)
+    with workers(2) as spread:
+        items.beside(spread)(abs, [])
+    assert (next(items), next(items)) == (2, 3)
+    with pytest.raises(ZeroDivisionError):
+        next(items)
 
 
 def test_results_keep_their_order_and_errors_reach_the_caller():
