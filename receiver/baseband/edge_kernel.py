@@ -123,10 +123,10 @@ def correlate_edges(
     n_taps, (n_phases, length) = sums.shape[2] // 2, filters.shape
     middle = n_taps // 2
     outputs = -(-2 * n_taps // RUN) * RUN
-    width = -(-(outputs + 2 * length) // RUN) * RUN
+    width = -(-2 * (n_taps + length - 2) // RUN) * RUN
     pad = width + max(-places[:, 0].min() // n_phases, 0) + n_taps
     wiped = np.zeros(2 * (row_samples + 2 * pad), np.float32)
-    gathered = np.empty(n_phases * width, np.float32)
+    gathered = np.zeros(n_phases * width + outputs, np.float32)  # unused outputs read past the end
     differences = np.empty(outputs, np.float32)
     offsets = np.empty((n_phases, places.shape[1]), np.int64)
     signs = np.empty(offsets.shape, np.float32)

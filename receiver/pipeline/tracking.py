@@ -29,7 +29,7 @@ Event = Survey | Search | Epoch | Gap | Tone | Notice
 
 _REHEARSAL_ROWS = 1024
 _SECOND_LOOK_SHARE = 0.36
-_READ_AHEAD_SAMPLES = 3_200_000
+_READ_AHEAD_SAMPLES = 2_200_000
 _FEWEST_ROWS = 10
 _SHORTEST_SHARE = 0.75  # of a CPI; a shorter remainder would be the run's worst measurement
 _SETTLED_DRIFT_CHIPS = 0.03
