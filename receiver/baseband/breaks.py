@@ -18,6 +18,7 @@ _LONG_WINDOW_ROWS = 48
 _EDGE_ROWS = 4
 _STEP_SIGMAS = 7.0
 _OWN_STEP_SIGMAS = 1.5
+_LONE_STEP_SIGMAS = 12.0  # one beat through a null can reach 10, and no other satellite denies it
 _LEAST_SPREAD = 0.03  # of the amplitude, for signals with next to no noise
 _CONTEXT_ROWS = 100
 _KEPT_POWER = 0.12  # in nepers
@@ -83,8 +84,11 @@ def _judged(taps: Taps, steps: tuple[Series, Series], row: int) -> Break | None:
     if not strong.any():
         return None
     in_lean, in_size = (float(np.median(step[strong, row])) for step in steps)
-    if max(abs(in_lean), abs(in_size)) < _OWN_STEP_SIGMAS:
+    sigmas = max(abs(in_lean), abs(in_size))
+    if sigmas < _OWN_STEP_SIGMAS:
         return None
+    if strong.sum() == 1 and sigmas < _LONE_STEP_SIGMAS:
+        return Break(row, certain=False)
     return Break(row, certain=kept and (in_lean < -_OWN_STEP_SIGMAS or peak_earlier))
 
 

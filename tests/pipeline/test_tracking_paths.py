@@ -69,6 +69,14 @@ def test_the_papers_cases(arithmetic):
         assert nlos.relative_amplitude == pytest.approx(amplitude, abs=0.05)
 
 
+def test_a_lone_satellites_null_is_no_gap():
+    satellite = {"prn": 9, "doppler_hz": 20.0, "echoes": [echo(0.5, 1.0, 0.0, 51.5)]}
+    settings = {"seed": 1565702412, "duration_s": 1.03, "front_end": {"bandwidth_hz": 3.8e6}}
+    events = run(Simulator(SimulationConfig(satellites=[satellite], **settings)), prns=(9,))
+    assert not only(Gap, events)
+    assert [len(row.paths) for row in rows(events)] == [2]
+
+
 def test_three_echoes_on_a_wandering_clock_with_the_strongest_far_behind():
     echoes = [echo(0.03, 1.0, 2.0), echo(0.4, 0.5, -2.0), echo(1.5, 2.0, 0.0, 10.0)]
     found, errors, _ = simulate(
