@@ -15,6 +15,7 @@ _RESOLUTION_HZ = 20e3
 _MOST_SAMPLES = 1 << 21
 _NOISE_FLOOR = 0.01  # whitening must not lift a stopband where the template is only a guess
 _PLATEAU = 0.5
+_ECHO_RIPPLE = 0.03
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,8 @@ def _lobe_height(density: Floats, lobe: Floats, scatter: float, total_cn0_hz: fl
     design = np.column_stack([np.ones_like(lobe), lobe]) / density[:, None]
     flat, height = np.linalg.lstsq(design, np.ones_like(lobe))[0]
     misfit = float(np.std(design @ [flat, height]))
-    if flat > 0 and misfit < 0.01 + 2 * scatter and 0 <= height / flat < 4 * expected + 0.3:
-        return float(height / flat)
-    return expected
+    if flat <= 0 or not 0 <= height / flat < 4 * expected + 0.3:
+        return expected
+    # Echoes add power that acquisition did not count, and ripple the satellites' share of it.
+    allowed = 0.01 + 2 * scatter + _ECHO_RIPPLE * height / (flat + height)
+    return float(height / flat) if misfit < allowed else expected
