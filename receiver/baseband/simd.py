@@ -69,7 +69,7 @@ def _emit_tile(
 ) -> Any:
     x_i, x_q, coarse, fine, wiped, replica, sums = _data(context, builder, signature, arguments)
     count = arguments[7]
-    load, splat, times = (partial(f, builder) for f in (_load, _splat, _times))
+    load, splat, times = partial(_load, builder), partial(_splat, builder), partial(_times, builder)
     totals = _totals(builder, 2 * n_taps)
 
     def accumulate(m: Any, keep: Any = None) -> None:
