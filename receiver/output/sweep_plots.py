@@ -62,7 +62,7 @@ def draw_sweep(
     for axes in grid[len(panels) :]:
         axes.remove()
     handles, names = grid[0].get_legend_handles_labels()
-    legend_columns = 3 if across == 1 else 6
+    legend_columns = 3 if across < 3 else 6
     figure.legend(handles, names, loc="outside upper center", ncols=legend_columns, frameon=False)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=100)
@@ -88,7 +88,8 @@ def _draw_panel(axes: Axes, curve: Mapping[Point, Sequence[Statistics]], measure
         name, colour, marker = _METHODS[rows[0].method]
         layer = 3 if rows[0].method == "frft" else 2
         y = series(rows, measure)
-        axes.plot(x[order], y, color=colour, marker=marker, markersize=4, label=name, zorder=layer)
+        size = 8 if rows[0].method == "fft" else 4  # it often lies under the FRFT stage
+        axes.plot(x[order], y, color=colour, marker=marker, ms=size, label=name, zorder=layer)
     if measure == "rms_m":
         bound_m = series(by_method[0], "bound_m")
         errors_m = [row.rms_m for rows in by_method for row in rows if row.rms_m]
