@@ -39,7 +39,12 @@ def settled(state: Unmixing) -> Unmixing:
         doubt = 3.0 if is_strained(best) else 0.7 if len(best.model.paths) > 2 else 0.0
         if ratios[edge] >= doubt * SURE_EDGE:
             break
-        best = max(best, _polished(completed(_flipped_after(state, edge))), key=merit)
+        # The wrong reading would grow paths up to the limit, at great cost and to no avail.
+        most = min(len(best.model.paths) + 1, state.settings.max_paths)
+        capped = replace(state, settings=replace(state.settings, max_paths=most))
+        rival = _polished(completed(_flipped_after(capped, edge)))
+        if merit(rival) > merit(best):
+            best = completed(replace(rival, settings=state.settings))
     return best
 
 

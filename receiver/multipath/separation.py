@@ -53,7 +53,9 @@ class Separator:
         spread: Spread = map,
     ) -> None:
         self.templates = self._base = templates
-        self._settings, self._spread = settings, spread
+        self._settings, self._threads = settings, spread
+        # With few taps most steps are mostly Python, and threads would only contend.
+        self._spread: Spread = spread if templates.bank.is_wide else map
         self._shape_error = assumed_error(templates)
         self._aliased = aliased_samples_per_chip > 0
         if self._aliased:  # the sampled peak jumps a sample at a time, which looks like paths
@@ -110,14 +112,14 @@ class Separator:
             if (not old or old.lock.power < 1 or is_strained(old)) and (again := start(k, shared)):
                 again = completed(_with_crosstalk(sky | {prn: again}, replicas_hz)[prn])
                 sky[prn] = max(old, again, key=merit) if old else again
-        sky = self._each(settled, sky)
+        sky = self._settled(sky)
         # One that was led out of a false optimum has something new to say about the clock.
         if any(
             merit(sky[p]) > merit(old) + _MENDED_GAIN
             for p, old in before.items()
             if sky[p] is not old
         ):
-            sky = self._each(settled, self._grown_together(sky, replicas_hz, drifting))
+            sky = self._settled(self._grown_together(sky, replicas_hz, drifting))
         if self._study(sky, n_rows * CODE_PERIOD_S, rehearsal):
             sky = {prn: _reshaped(state, self.templates[prn]) for prn, state in sky.items()}
         if self._settings.max_paths > 1:
@@ -126,6 +128,12 @@ class Separator:
 
     def _each(self, step: Callable[[Unmixing], Unmixing], sky: Sky) -> Sky:
         return dict(zip(sky, self._spread(step, sky.values()), strict=True))
+
+    def _settled(self, sky: Sky) -> Sky:
+        """Rescues spend their time in the compiled fit, so they do gain from threads."""
+        rescues = sum(len(s.model.paths) > 1 and is_strained(s) for s in sky.values())
+        spread = self._threads if rescues > 1 else self._spread
+        return dict(zip(sky, spread(settled, sky.values()), strict=True))
 
     def _grown_together(self, sky: Sky, replicas_hz: dict[int, float], drifting: bool) -> Sky:
         """Alternate between the clock, from all satellites, and one more step on each."""

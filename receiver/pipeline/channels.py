@@ -138,7 +138,7 @@ class Channels:
             )
             return new, state.resteered(old.steering, new.steering), measured
 
-        finished = list(self._spread(finish, range(len(tracks))))
+        finished = list((self._spread if self._bank.is_wide else map)(finish, range(len(tracks))))
         self.tracks = {}
         for track, state, _ in finished:
             if track.sight and track.missed_s <= _COAST_S:

@@ -89,8 +89,7 @@ class _Tracker:
         self._info, self._feed, self._bank = info, feed, bank
         self._gatherer = Gatherer(feed, bank, config.arithmetic == "fixed", correlating)
         self._searcher = Searcher(feed, config)
-        # With few taps the multipath stage is mostly Python, and threads would only contend.
-        self._channels = Channels(bank, config, settings, spread if bank.is_wide else map)
+        self._channels = Channels(bank, config, settings, spread)
         self._cpi_rows = round(config.cpi_s / CODE_PERIOD_S)
         self._rehearsal_rows = min(_REHEARSAL_ROWS, self._gatherer.stride_rows)
         self._segments = itertools.count()
