@@ -19,6 +19,7 @@ _DECAY_CHIPS = 0.6
 _SPREADS = (0.01, 0.05, 0.3)
 _PASSES = 4
 _MOST = 0.7
+_MISFIT_SIGMAS = 3.0
 _MENDED_SHARE = 0.6
 # The template's rms error as a share of its norm, by what it rests on.
 _STATED_ERROR = 0.005
@@ -46,11 +47,13 @@ def learn(base: Templates, sightings: Sequence[Sighting]) -> tuple[Templates, fl
     if len(prns) < _LEAST_SATELLITES:
         return base, assumed_error(base)
     settled = base, min(assumed_error(base), _CHECKED_ERROR)
+    owner = np.array([prns.index(s.prn) for s in sightings])
+    if _fit_already(base, sightings, owner):
+        return settled
     spacing = max(base.bank.spacing_chips, 0.4 * 1.023e6 / base.bank.band.half_width_hz)
     steps = int(_REACH_CHIPS / spacing)
     copies_chips = np.linspace(-steps * spacing, steps * spacing, 2 * steps + 1)
     scale = np.tile(np.exp(-np.abs(copies_chips) / _DECAY_CHIPS) * np.sqrt(spacing), 2)
-    owner = np.array([prns.index(s.prn) for s in sightings])
     delays_chips = _delays_of(base, sightings)
     freedom = np.bincount(
         owner, [sightings[k].profile.size - 1.5 * d.size for k, d in enumerate(delays_chips)]
@@ -69,7 +72,7 @@ def learn(base: Templates, sightings: Sequence[Sighting]) -> tuple[Templates, fl
             energy[owner[k]] += target @ target
         if before is None or excess is None:
             before = excess = np.maximum(energy - freedom, 0)
-            if np.median(before / np.sqrt(freedom)) < 3:
+            if np.median(before / np.sqrt(freedom)) < _MISFIT_SIGMAS:
                 return settled
         anchor = _delay_anchor(base, prns[0], copies_chips) * np.sqrt(
             np.sum(normal.diagonal(0, 1, 2))
@@ -96,6 +99,17 @@ def learn(base: Templates, sightings: Sequence[Sighting]) -> tuple[Templates, fl
         copies_chips, gains[: copies_chips.size] + 1j * gains[copies_chips.size :]
     )
     return Templates(base.bank, base.front_end, correction), _CHECKED_ERROR
+
+
+def _fit_already(base: Templates, sightings: Sequence[Sighting], owner: np.ndarray) -> bool:
+    """Whether one path each leaves only noise, which is quick to see."""
+    left = []
+    for seen in sightings:
+        shape = base[seen.prn].at(np.array([seen.delay_chips]))[0][0]
+        rest = seen.profile - shape * np.vdot(shape, seen.profile) / np.vdot(shape, shape)
+        left.append(np.vdot(rest, rest).real)
+    freedom = np.bincount(owner, [seen.profile.size - 1.5 for seen in sightings])
+    return bool(np.median((np.bincount(owner, left) - freedom) / np.sqrt(freedom)) < _MISFIT_SIGMAS)
 
 
 def _delays_of(base: Templates, sightings: Sequence[Sighting]) -> list[Floats]:
