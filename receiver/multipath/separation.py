@@ -51,11 +51,10 @@ class Separator:
         settings: Settings,
         aliased_samples_per_chip: float,
         spread: Spread = map,
+        rescue_spread: Spread = map,
     ) -> None:
         self.templates = self._base = templates
-        self._settings, self._threads = settings, spread
-        # With few taps most steps are mostly Python, and threads would only contend.
-        self._spread: Spread = spread if templates.bank.is_wide else map
+        self._settings, self._spread, self._rescue_spread = settings, spread, rescue_spread
         self._shape_error = assumed_error(templates)
         self._aliased = aliased_samples_per_chip > 0
         if self._aliased:  # the sampled peak jumps a sample at a time, which looks like paths
@@ -126,14 +125,14 @@ class Separator:
             sky = self._each(lambda state: with_static_echoes(state, self._shape_error), sky)
         return sky
 
-    def _each(self, step: Callable[[Unmixing], Unmixing], sky: Sky) -> Sky:
-        return dict(zip(sky, self._spread(step, sky.values()), strict=True))
+    def _each(self, step: Callable[[Unmixing], Unmixing], sky: Sky, heavy: bool = False) -> Sky:
+        spread = self._rescue_spread if heavy else self._spread
+        return dict(zip(sky, spread(step, sky.values()), strict=True))
 
     def _settled(self, sky: Sky) -> Sky:
         """Rescues spend their time in the compiled fit, so they do gain from threads."""
         rescues = sum(len(s.model.paths) > 1 and is_strained(s) for s in sky.values())
-        spread = self._threads if rescues > 1 else self._spread
-        return dict(zip(sky, spread(settled, sky.values()), strict=True))
+        return self._each(settled, sky, heavy=rescues > 1)
 
     def _grown_together(self, sky: Sky, replicas_hz: dict[int, float], drifting: bool) -> Sky:
         """Alternate between the clock, from all satellites, and one more step on each."""

@@ -46,7 +46,9 @@ class Channels:
     ) -> None:
         self.tracks: dict[int, Track] = {}
         self.carrier_offset_hz = 0.0
-        self._bank, self._config, self._settings, self._spread = bank, config, settings, spread
+        self._bank, self._config, self._settings, self._threads = bank, config, settings, spread
+        # With few taps most steps are mostly Python, and threads would only contend.
+        self._spread: Spread = spread if bank.is_wide else map
         self._loop_states: dict[int, LoopState] = {}
         self._stages: tuple[Separator, Loops] | None = None
         self._aliased_samples_per_chip = 0.0
@@ -73,7 +75,13 @@ class Channels:
             self._aliased_samples_per_chip = per_chip
         templates = Templates(self._bank, front_end)
         self._stages = (
-            Separator(templates, self._settings, self._aliased_samples_per_chip, self._spread),
+            Separator(
+                templates,
+                self._settings,
+                self._aliased_samples_per_chip,
+                self._spread,
+                self._threads,
+            ),
             Loops(self._bank, front_end.frequency_hz, front_end.response, self._config.baseline),
         )
 
@@ -138,7 +146,7 @@ class Channels:
             )
             return new, state.resteered(old.steering, new.steering), measured
 
-        finished = list((self._spread if self._bank.is_wide else map)(finish, range(len(tracks))))
+        finished = list(self._spread(finish, range(len(tracks))))
         self.tracks = {}
         for track, state, _ in finished:
             if track.sight and track.missed_s <= _COAST_S:

@@ -7,10 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from operator import call
-from typing import Any, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+
+if TYPE_CHECKING:  # the correlator loads numba, which a batch's parent process does not need
+    from receiver.baseband.correlator import Spread
 
 _Item = TypeVar("_Item")
-Spread = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 
 def usable_cores() -> int:
@@ -19,7 +21,7 @@ def usable_cores() -> int:
 
 
 @contextmanager
-def workers(count: int) -> Iterator[Spread]:
+def workers(count: int) -> Iterator["Spread"]:
     """A `map` on `count` threads. The caller's is one of them, which saves a hand-over a task."""
     with ThreadPoolExecutor(max(count - 1, 1)) as pool:
 
@@ -65,12 +67,12 @@ class ReadAhead(Generic[_Item]):
             raise self._error
         return next(self._items)
 
-    def beside(self, spread: Spread) -> Spread:
+    def beside(self, spread: "Spread") -> "Spread":
         """`spread`, with reading as its first task."""
 
         def both(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
             tasks = [self._top_up, *(partial(function, item) for item in items)]
-            return spread(call, tasks)[1:]
+            return list(spread(call, tasks))[1:]
 
         return both
 
