@@ -34,6 +34,19 @@ def test_a_satellite_first_seen_through_an_echo_is_known_for_it(car, drive, orbi
         assert row.sigma_m == pytest.approx(math.hypot(0.3, row.paths[0].excess_delay_m))
 
 
+def test_a_close_echo_is_known_by_the_ripple_that_it_puts_on_the_strength(car, drive, orbits):
+    def beating(row, ripple):
+        swing = math.cos(2 * row.time_s)  # of a wall's echo about antiphase, where it pulls early
+        spoiled = replace(delayed(row, swing - 3), cn0_dbhz=43.5 + ripple * swing)
+        return spoiled if row.time_s < 24 else row
+
+    def error_m(ripple):
+        spoiled = alter(drive, car.prns[-2:], lambda row: beating(row, ripple))
+        return np.median(car.errors_m(fixes_of(navigate(spoiled, nav=orbits)[0])))
+
+    assert error_m(1.5) < error_m(0.0) / 2
+
+
 def test_a_los_that_the_tracker_took_for_an_echo_is_restored(car, drive, orbits):
     def doubted(row):
         row = alone(row, PathKind.NLOS, 24.0)

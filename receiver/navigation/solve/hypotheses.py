@@ -29,6 +29,8 @@ _GLIMPSE_M, _LEAST_TRAVEL_ODDS = 50.0, 0.15
 _HORIZON_LOSS_DB, _USUAL_LACK_DB, _LACK_SCALE_DB, _STRENGTH_ODDS = 8.0, 4.0, 3.0, (0.3, 3.0)
 # A LOS that weak is bent round an edge and mixed with close echoes, which adds to its sigma.
 _DOUBT_M_PER_DB, _MOST_DOUBT_M = 0.8, 15.0
+# Beside a wall an echo's phase turns slowly, so its error outlasts the ripple that betrays it.
+_LASTING_RIPPLES = 1.5
 # The odds that a level is the tracker's mistake: per row of the satellite, and per row of its own.
 _FALSE_PER_ROW, _FALSE_PER_OWN_ROW, _FALSE_ODDS = 0.025, 0.2, (0.001, 0.5)
 _WILD_ODDS = 0.003  # of a satellite whose every level is off, either way, as by a bad orbit
@@ -40,7 +42,7 @@ class Weighed(NamedTuple):
     """The likeliest hypothesis, and the mean square error that the others add to its shift.
 
     `level_m` is each satellite's chosen level after the shift; `has_los` says if that is its LOS.
-    If so, `doubt_m` is what its weakness adds to its sigma.
+    If so, `doubt_m` is what its weakness and its ripple add to its sigma.
     """
 
     shift: Floats
@@ -56,6 +58,7 @@ def weigh(
     """`design` has each satellite's derivatives by the shift, whose third element is upwards."""
     lack_db = _lack_db(levels, -design[:, 2])
     doubt_m = np.clip(_DOUBT_M_PER_DB * lack_db, 0, _MOST_DOUBT_M)
+    doubt_m = np.hypot(doubt_m, _LASTING_RIPPLES * levels.ripple_m)
     means_m, variances_m2, costs = _choices(levels, doubt_m)
     echo_odds = np.clip(np.exp(lack_db[0] / _LACK_SCALE_DB), *_STRENGTH_ODDS)
     echo_odds *= np.maximum(1 / (1 + travel_m / _GLIMPSE_M), _LEAST_TRAVEL_ODDS)

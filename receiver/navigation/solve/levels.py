@@ -24,10 +24,15 @@ class RangeLevels(NamedTuple):
     variance_m2: Floats
     n_rows: Floats
     cn0_dbhz: Floats
+    ripple_m: Floats
 
 
 def earliest_levels(
-    residuals_m: Floats, variances_m2: Floats, novelty: Floats | float, cn0_dbhz: Floats
+    residuals_m: Floats,
+    variances_m2: Floats,
+    novelty: Floats | float,
+    cn0_dbhz: Floats,
+    ripple_m: Floats | float = 0.0,
 ) -> RangeLevels:
     """By mean shift. The arguments are of epoch by satellite; an infinite variance is no row."""
     levels = np.zeros((len(RangeLevels._fields), N_LEVELS, residuals_m.shape[1]))
@@ -46,7 +51,8 @@ def earliest_levels(
             shares = weights / (weights.sum(axis=0) + 1e-30)
             mean_m, gate_m2 = (shares * residuals_m).sum(axis=0), variances_m2
         information = np.maximum((weights * novelty).sum(axis=0), weights.max(axis=0)) + 1e-12
-        levels[:, n] = mean_m, 1 / information, inside.sum(axis=0), (shares * cn0_dbhz).sum(axis=0)
+        means = ((shares * values).sum(axis=0) for values in (cn0_dbhz, ripple_m))
+        levels[:, n] = mean_m, 1 / information, inside.sum(axis=0), *means
         inside[start] = True
         variances_m2 = np.where(inside, np.inf, variances_m2)
     # A level that starts from a weak row may have moved past the next one.

@@ -9,6 +9,7 @@ import numpy as np
 
 from receiver.gnss.geodesy import Floats
 from receiver.gnss.satellite import Satellite
+from receiver.navigation.solve.fading import SHADOW_M, ripple_sigma_m, shadow_of
 from receiver.navigation.solve.sky import LINEAR_M, Sky, View
 
 # A state is the ECEF position and the clock in m, then the rates of those four in m/s.
@@ -81,17 +82,6 @@ class Node:
 
 _COLUMNS = 16
 _VARIANCES = (5, 7, 9)
-# A satellite that is weaker than at its best, by more than it usually fades, is in shadow. There
-# echoes too close to be resolved rival its LOS, which adds up to SHADOW_M to its sigma.
-_FADING_DB, _FULL_SHADOW_DB, SHADOW_M = 3.0, 10.0, 6.0
-_BEST_RANK = 3  # the very strongest rows may be a LOS and its echo in phase
-
-
-def shadow_of(cn0_dbhz: Floats) -> Floats:
-    """From 0 in the clear to 1 in full shadow. Epochs run along the first axis."""
-    best_dbhz = np.sort(cn0_dbhz, axis=0)[-min(_BEST_RANK, len(cn0_dbhz))]
-    shadow: Floats = np.clip((best_dbhz - cn0_dbhz - _FADING_DB) / _FULL_SHADOW_DB, 0, 1)
-    return shadow
 
 
 class Window:
@@ -119,8 +109,8 @@ class Window:
         carrier_m, carrier_m2, run, self.cn0_dbhz, *rest = rest
         self.satellite_rate_m_s, model_m2, common_m, present = rest
         self.range_m = range_m + shift_m
-        self.shadow = shadow_of(self.cn0_dbhz)
-        self.range_m2 = range_m2 + (SHADOW_M * self.shadow) ** 2
+        self.shadow, self.ripple_m = shadow_of(self.cn0_dbhz), ripple_sigma_m(self.cn0_dbhz)
+        self.range_m2 = range_m2 + (SHADOW_M * self.shadow) ** 2 + self.ripple_m**2
         self.step_m = np.diff(carrier_m + shift_m, axis=0)
         self.step_m2 = np.where(run[1:] == run[:-1], carrier_m2[1:] + carrier_m2[:-1], np.inf)
         self.model_m2 = model_m2.sum(axis=0) / present.sum(axis=0)

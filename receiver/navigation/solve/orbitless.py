@@ -12,9 +12,10 @@ import numpy as np
 from receiver.gnss.geodesy import Floats
 from receiver.multipath.records import PathSet, Status
 from receiver.navigation.pending import MILLISECOND_M
+from receiver.navigation.solve.fading import SHADOW_M, shadow_of
 from receiver.navigation.solve.levels import earliest_levels
 from receiver.navigation.solve.measurements import RATE_FLOOR_M_S, own_sigma_m
-from receiver.navigation.solve.nodes import CLOCK, DRIFT, POSITION, SHADOW_M, VELOCITY, shadow_of
+from receiver.navigation.solve.nodes import CLOCK, DRIFT, POSITION, VELOCITY
 from receiver.navigation.solve.verdict import LosMiss
 
 _LEAST_ROWS = 4

@@ -141,7 +141,7 @@ def _choose_hypothesis(fit: WindowFit) -> tuple[Mask, Floats]:
     window = fit.window
     late_m = fit.residuals()[0] + fit.shared[BIASES:]
     variances_m2 = np.where(np.abs(late_m) < _MAX_EXCESS_M, window.range_m2 + _SHAPE_M**2, np.inf)
-    levels = earliest_levels(late_m, variances_m2, fit.novelty(), window.cn0_dbhz)
+    levels = earliest_levels(late_m, variances_m2, fit.novelty(), window.cn0_dbhz, window.ripple_m)
     shared_m2 = window.model_m2 + _lasting_variance_m2(fit)
     levels = levels._replace(variance_m2=levels.variance_m2 + shared_m2)
     is_seen = np.isfinite(variances_m2)
