@@ -1,6 +1,7 @@
 """When to look again for satellites that appear or return, at a small share of the CPU."""
 
-from collections.abc import Collection, Iterable, Sequence
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from receiver.acquisition.census import Census, rows_in, search_rows
@@ -25,8 +26,11 @@ _SECOND_LOOK_S, _FEW_PRNS = 0.012, 6
 # The wait between rounds of full searches grows while they find nothing, faster under an open sky.
 _FIRST_WAIT_S, _LONGEST_WAIT_S, _OPEN_SKY_WAIT_S = 2.0, 8.0, 60.0
 _OPEN_SKY = 8
-# In a street a satellite may show for two seconds, and matters most until there is a fix.
-_LOCATED_GLANCE_EVERY_S = 3.0
+# A street's echoes keep as many channels busy. It shows by a signal that is this far from its usual
+# strength, which is its mean over some seconds.
+_SHADOW_DB, _FIRM_DBHZ, _USUAL_S, _SHADOWED_FOR_S = 6.0, 35.0, 10.0, 30.0
+# In a street a satellite may show for two seconds, and matters most until there can be a fix.
+_RARE_GLANCE_EVERY_S = 3.0
 _IN_TURN = 2  # PRNs of each signal that are searched in full in each round
 _WATCHED = 3  # tracked satellites in which each round looks for a second peak
 _MISSING_EVERY_S = 1.0
@@ -50,6 +54,18 @@ class Searcher:
         self._wait_s, self._n_watched = _FIRST_WAIT_S, 0
         self._last_seen: dict[Satellite, tuple[float, Acquisition]] = {}
         self._turns = dict.fromkeys(signals, 0)
+        self._usual_dbhz: dict[Satellite, float] = {}
+        self._shadowed_s = -math.inf
+
+    def follow(self, time_s: float, cpi_s: float, cn0_dbhz: Mapping[Satellite, float]) -> None:
+        """Take the strengths of a CPI's satellites, which tell a street from an open sky."""
+        for satellite, now_dbhz in cn0_dbhz.items():
+            usual_dbhz = self._usual_dbhz.get(satellite, now_dbhz)
+            change_db = now_dbhz - usual_dbhz
+            if abs(change_db) > _SHADOW_DB and max(now_dbhz, usual_dbhz) > _FIRM_DBHZ:
+                self._shadowed_s = time_s
+            if math.isfinite(change_db):
+                self._usual_dbhz[satellite] = usual_dbhz + change_db * cpi_s / (_USUAL_S + cpi_s)
 
     def first(self, time_s: float) -> Search:
         """Search every PRN. After a break, long codes are sought only where they were."""
@@ -124,14 +140,15 @@ class Searcher:
         missing = []
         if time_s - self._missing_s >= _MISSING_EVERY_S:
             self._missing_s, missing = time_s, self._recent(time_s, absent)
-        is_open = sum(each.signal.rows_per_period == 1 for each in known) >= _OPEN_SKY
+        is_full = sum(each.signal.rows_per_period == 1 for each in known) >= _OPEN_SKY
+        is_open = is_full and time_s - self._shadowed_s > _SHADOWED_FOR_S
         wait_s = (
             min(4 * self._wait_s, _OPEN_SKY_WAIT_S)
             if is_open
             else min(self._wait_s, _LONGEST_WAIT_S)
         )
         is_due = time_s - self._round_s >= (wait_s if known else _MISSING_EVERY_S)
-        glance_every_s = _LOCATED_GLANCE_EVERY_S if is_located else _MISSING_EVERY_S
+        glance_every_s = _RARE_GLANCE_EVERY_S if is_located or is_full else _MISSING_EVERY_S
         is_glancing = not is_open and time_s - self._glance_s >= glance_every_s
         if not (missing or is_due or is_glancing):
             return Search(time_s, ())

@@ -178,6 +178,8 @@ class _Tracker:
                 measured = channels.advance(rows, time_s) if rows else ()
                 is_first = is_first and not measured
                 middle_s = time_s + duration_s / 2
+                strengths_dbhz = {each.satellite: each.cn0_dbhz for each in measured}
+                self._searcher.follow(middle_s, duration_s, strengths_dbhz)
                 yield Epoch(middle_s, duration_s, segment, measured, channels.carrier_offset_hz)
                 self._is_sign_settled |= bool(measured) and middle_s - start_s > _PLAIN_SIGN_S
                 yield from self._offset_notice(duration_s if measured else 0.0)

@@ -38,6 +38,16 @@ def test_an_obstructed_sky_is_searched_every_second_until_there_is_a_fix():
     assert searcher.again(1.024, replicas[1:], ()).found[0].prn == SKY[0].prn
 
 
+@pytest.mark.parametrize(("later_dbhz", "is_found"), [(44.0, False), (33.0, True)])
+def test_a_full_sky_is_searched_soon_only_if_a_satellite_is_shadowed(later_dbhz, is_found):
+    searcher, replicas = searcher_of(SKY, at_s=4.0)
+    held = [*replicas[1:], *(replace(replicas[1], prn=prn) for prn in range(23, 31))]
+    searcher.follow(2.5, 1.0, {held[0].satellite: 45.0})
+    searcher.follow(3.5, 1.0, {held[0].satellite: later_dbhz})
+    search = searcher.again(4.0, held, ())
+    assert (search is not None and search.found[0].prn == SKY[0].prn) == is_found
+
+
 def test_no_search_is_made_for_a_satellite_that_navigation_has_placed():
     searcher, replicas = searcher_of(SKY)
     assert searcher.again(LATER_S, replicas[1:], {replicas[0].satellite}) is None
