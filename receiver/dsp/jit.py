@@ -1,32 +1,50 @@
-"""How per-sample loops are compiled."""
+"""How per-sample loops are compiled. Python calls a `kernel`, and a kernel calls only `inner`s."""
 
 import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
+_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+
 
 class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Loads machine code without first importing all that only compiling needs (0.2 s)."""
+    """Keeps and loads machine code alone, at a fifth of the usual cost."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Without first importing all that only compiling needs."""
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
 
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        """With only the entry points' names in place of the IR, which a caller would link to."""
+        names = compiled.fndesc.llvm_func_name, compiled.fndesc.llvm_cpython_wrapper_name
+        stubs = "\n".join(f'define void @"{name}"() {{ ret void }}' for name in names)
+        compiled.library._shared_module = binding.parse_assembly(stubs)
+        super().save_overload(signature, compiled)
+
 
 def kernel(function: _F) -> _F:
     """Compile on first use, cache on disk and release the GIL."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-    # A kernel that is called, not inlined, exists in two copies that round differently, and the
-    # run that compiles them would use another than the runs that load them.
-    options["forceinline"] = True
-    dispatcher: Any = numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # no writable cache folder: compile on every run
         dispatcher._cache = _QuickCache(function)
     return cast(_F, dispatcher)
+
+
+def inner(function: _F) -> _F:
+    """A part of kernels. Python must not call it, but may call `kernel(part.py_func)`."""
+    # A part that is called, not inlined, exists in two copies that round differently, and the
+    # run that compiles them would use another than the runs that load them.
+    return cast(_F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -9,18 +9,18 @@ from receiver.correlation.correlator import SlowTime
 from receiver.dsp.plans import plan
 from receiver.dsp.thresholds import energy_threshold
 from receiver.multipath import thresholds as limits
-from receiver.multipath.bits import bit_lengths
 from receiver.multipath.fit_kernel import Complexes, Floats, Ints, Singles
 from receiver.multipath.lock import Beams, Lock
+from receiver.multipath.lock_kernels import dechirper, normalise, occupied_cells, taper
 from receiver.multipath.matched_filter import Chirp
-from receiver.multipath.row_kernels import step_powers, turned_sums
+from receiver.multipath.row_kernels import mixed, step_powers, turned_sums
 from receiver.multipath.template import Template
 from receiver.signals.signal import ROW_S
 
 _LENGTHS = (10, 5, 4, 2, 1)  # rows in a block, which never straddles a bit edge
 _FEWEST_BLOCKS = 48
 _LOOK_ROWS = 64
-_STRONG_CELL = 20.0  # over the noise; a path this strong reaches the other filters too
+_HANN = (np.hanning(_LOOK_ROWS + 2)[1:-1] / np.sqrt(3 * (_LOOK_ROWS + 1) / 8)).astype(np.float32)
 _HIGHEST_SNR = 1e4  # per row; float32 leaves noise of its own below this
 
 
@@ -60,15 +60,16 @@ class Blocks:
 
 def whitened(taps: Complexes, template: Template, presence: Floats | None = None) -> Complexes:
     """Rows as [coordinate, ms], at about unit noise power."""
-    rows = template.whitener @ taps.T
+    rows, energies = mixed(template.whitener, np.ascontiguousarray(taps), True)
     whole = rows if presence is None else _equalised(rows, presence)
     stride = 7 if whole.shape[1] > 500 else 1  # never in step with the bits
     # The median passes over bit edges; for sums of a dozen coordinates it is 3% below the mean.
     levels = np.sort(step_powers(np.ascontiguousarray(whole), template.noise_weights, stride))
     noise = float(levels[levels.size // 2]) / 2 / 0.97
-    power = float(np.vdot(rows, rows).real) / rows.shape[1]
-    rows *= np.float32((max(noise, power / _HIGHEST_SNR) or 1.0) ** -0.5)
-    return np.asarray(rows)
+    power = sum(energies.tolist()) / rows.shape[1]
+    parts = rows.view(np.float32)
+    parts *= np.float32((max(noise, power / _HIGHEST_SNR) or 1.0) ** -0.5)
+    return rows
 
 
 def _equalised(rows: Complexes, presence: Floats) -> Complexes:
@@ -93,8 +94,7 @@ def summed_blocks(
 ) -> Blocks:
     """Blocks as long as every path above `least_amplitude` allows."""
     n_rows, frame = rows.shape[1], lock.chirp
-    signs = np.repeat(lock.signs.astype(np.float32), bit_lengths(lock.starts, n_rows))
-    turn, length, noise = frame.conjugate(n_rows) * signs, 1, 1.0
+    turn, length, noise = _wiper(frame, lock, n_rows), 1, 1.0
     if n_rows >= 2 * _FEWEST_BLOCKS:
         low_hz, high_hz, noise = _occupied(beams.series, turn, least_amplitude)
         noise = max(noise, lock.power / _HIGHEST_SNR)
@@ -103,7 +103,7 @@ def summed_blocks(
         length = next(n for n in _LENGTHS if n <= max(min(longest, n_rows / _FEWEST_BLOCKS), 1))
         if length > 1 and low_hz + high_hz:
             frame = Chirp(frame.frequency_hz + (low_hz + high_hz) / 2, frame.rate_hz_s)
-            turn = frame.conjugate(n_rows) * signs
+            turn = _wiper(frame, lock, n_rows)
     edges, u, weights = _grid(n_rows, length, int(lock.starts[-1]) % length)
     if slow.presence is not None:
         present = np.add.reduceat(slow.presence, edges[:-1])
@@ -111,8 +111,7 @@ def summed_blocks(
         u = np.add.reduceat(slow.presence * row_u, edges[:-1]) / present
         weights = np.sqrt(present).astype(np.float32)
     sums = turned_sums(rows, turn, edges[:-1])
-    sums *= 1 / (weights * np.float32(noise**0.5))
-    excess = float(np.vdot(sums, sums).real) - sums.size
+    excess = normalise(sums, weights, noise) - sums.size
     return Blocks(
         sums=sums,
         lock=lock,
@@ -120,14 +119,19 @@ def summed_blocks(
         n_rows=n_rows,
         length=length,
         edges=edges,
-        bit_starts=np.searchsorted(edges, lock.starts),
+        bit_starts=edges.searchsorted(lock.starts),
         u=u,
         weights=weights,
-        lag_chips=np.add.reduceat(slow.lag_chips, edges[:-1]) / np.diff(edges),
+        lag_chips=np.add.reduceat(slow.lag_chips, edges[:-1]) / (edges[1:] - edges[:-1]),
         late=(float(slow.times_s[0] + slow.times_s[-1]) / 2 - middle_s) / (n_rows * ROW_S),
         noise=noise,
         energy=max(min(excess, 4 * lock.power * n_rows / noise), 0.5 * lock.power * n_rows / noise),
     )
+
+
+def _wiper(chirp: Chirp, lock: Lock, n_rows: int) -> Complexes:
+    frequency_hz, rate_hz_s = float(chirp.frequency_hz), float(chirp.rate_hz_s)
+    return dechirper(frequency_hz, rate_hz_s, lock.signs, lock.starts, n_rows)
 
 
 @lru_cache(maxsize=64)
@@ -137,38 +141,12 @@ def _grid(n_rows: int, length: int, first: int) -> tuple[Ints, Floats, Singles]:
     return edges, u, np.sqrt(np.diff(edges)).astype(np.float32)
 
 
-@lru_cache(maxsize=4)
-def _taper(n_rows: int) -> tuple[Singles, Floats]:
-    """A Hann window for each look, and each cell's frequency."""
-    window = np.hanning(_LOOK_ROWS + 2)[1:-1]
-    windows = np.tile(window / np.linalg.norm(window), n_rows // _LOOK_ROWS)
-    return windows.astype(np.float32), np.fft.fftfreq(_LOOK_ROWS, ROW_S).astype(np.float64)
-
-
 def _occupied(series: Complexes, turn: Complexes, least: float) -> tuple[float, float, float]:
     """The lowest and highest Doppler at which a spectrogram shows a path, and the noise power."""
-    windows, cells_hz = _taper(turn.size)
-    looks = windows.size // _LOOK_ROWS
+    looks = turn.size // _LOOK_ROWS
     dft = plan((len(series), looks, _LOOK_ROWS))
-    tapered = turn[: windows.size] * windows
-    np.multiply(series[:, : windows.size], tapered, out=dft.source.reshape(len(series), -1))
-    parts = dft.run().view(np.float32)
-    power = np.einsum("blf,blf->bf", parts, parts)
-    power = power[:, ::2] + power[:, 1::2]
-    power = np.sort(power, axis=0)
-    # A path fills a few filters, and another satellite's leak fills them all alike.
-    peaks, typical = power[-1], power[(len(power) - 1) // 2] / (1 - 1 / (3 * looks))
-    quiet = typical[peaks <= _STRONG_CELL * np.sort(typical)[_LOOK_ROWS // 2]]
-    noise = (
-        float(quiet.mean()) / looks
-        if quiet.size and len(power) > 6
-        else float(np.median(power)) / looks
-    )
-    gate = noise * energy_threshold(looks, limits.LOOK_FALSE_ALARM / power.size)
-    gate = max(gate, noise * looks + limits.GRID_SHARE * least**2 * float(peaks.max()))
-    seen = cells_hz[
-        peaks - limits.LEAK_PEAK * (len(power) > 6) * np.maximum(typical - noise * looks, 0) > gate
-    ]
-    skirt_hz = cells_hz[1]  # the window's main lobe
-    low_hz, high_hz = seen.min(initial=0.0) + skirt_hz, seen.max(initial=0.0) - skirt_hz
-    return min(float(low_hz), 0.0), max(float(high_hz), 0.0), noise
+    taper(series, turn, _HANN, dft.source)
+    threshold = energy_threshold(looks, limits.LOOK_FALSE_ALARM / (len(series) * _LOOK_ROWS))
+    low, high, noise = occupied_cells(dft.run().view(np.float32), threshold, least)
+    cell_hz = 1 / (_LOOK_ROWS * ROW_S)
+    return min(low + 1, 0) * cell_hz, max(high - 1, 0) * cell_hz, noise  # less the main lobe

@@ -15,6 +15,8 @@ from receiver.dsp.plans import fft
 from receiver.multipath import thresholds as limits
 from receiver.multipath.fit_kernel import Complexes, Floats
 from receiver.multipath.model import Model, Problem
+from receiver.multipath.path_kernels import powers_across
+from receiver.multipath.profile_kernels import learnt_powers
 from receiver.multipath.row_kernels import phasor
 from receiver.multipath.template import Template
 
@@ -37,12 +39,8 @@ class DelayProfile:
 
     def learnt(self, sample: Complexes, passes: int) -> "DelayProfile":
         """The powers moved towards the likeliest for a sample covariance, by MacKay's rule."""
-        shapes, powers = self.shapes.astype(np.complex128), self.powers
-        duals, eye = shapes.conj(), np.eye(len(sample))
-        for _ in range(passes):
-            filters = duals @ np.linalg.inv((shapes.T * powers) @ duals + eye)
-            powers = powers * (_dots(filters, filters @ sample) / _dots(duals, filters))
-        return replace(self, powers=powers)
+        shapes = np.ascontiguousarray(self.shapes, np.complex64)
+        return replace(self, powers=learnt_powers(shapes, self.powers, sample, passes))
 
     def spread_chips(self, los_chips: float) -> float:
         """The rms delay behind the LOS."""
@@ -96,14 +94,12 @@ def level_near(model: Model, p: int) -> float:
     It is measured along the profile's slope, which phase noise and fading do not reach: on the
     nearest lines, and on all of them, over which another satellite's bits spread its leak.
     """
-    shape, slope = model.profiles[p]
-    slope = slope - np.vdot(shape, slope) / np.vdot(shape, shape) * shape
-    series = (slope.conj() / np.float32(np.linalg.norm(slope) + 1e-9)) @ model.remainder
+    waves = _waves(model.problem.blocks.u.tobytes())
+    near, whole = powers_across(model.remainder, model.profiles[p], model.carriers[p], waves)
     level = 1.0
-    for seen in (lines_near(model, p, series), series):
-        power = float(np.vdot(seen, seen).real) / seen.size
-        if power > 1 + limits.CLUTTER_SIGMAS / seen.size**0.5:
-            level = max(level, power)
+    for energy, count in ((near / model.lengths.item(p), len(waves)), (whole, waves.shape[1])):
+        if energy > count + limits.CLUTTER_SIGMAS * count**0.5:
+            level = max(level, energy / count)
     return level
 
 

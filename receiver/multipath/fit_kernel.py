@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.dsp.jit import kernel
+from receiver.dsp.jit import inner, kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -21,8 +21,8 @@ Singles = NDArray[np.float32]
 DELAY, LINEAR, QUADRATIC, LOADINGS = 2, 3, 4, 5
 
 
-@kernel
-def _profile(table: Complexes, first: float, step: float, delay: float, out: Complexes) -> None:
+@inner
+def profile_at(table: Complexes, first: float, step: float, delay: float, out: Complexes) -> None:
     """The template and its slope at one delay, by cubic Hermite interpolation."""
     position = min(max((delay - first) / step, 0.0), table.shape[1] - 1.000001)
     i = int(position)
@@ -40,11 +40,11 @@ def profiles_at(table: Complexes, first: float, step: float, delays: Floats) -> 
     """`[delay, value or slope, coordinate]`, in double precision."""
     out = np.empty((delays.size, 2, table.shape[2]), np.complex128)
     for k in range(delays.size):
-        _profile(table, first, step, delays[k], out[k])
+        profile_at(table, first, step, delays[k], out[k])
     return out
 
 
-@kernel
+@inner
 def cosine_and_sine(cycles: float) -> tuple[float, float]:
     """To 1e-5, by Taylor series of the half angle, since library sines are not vectorised."""
     x = np.pi * (cycles - np.rint(cycles))
@@ -54,7 +54,7 @@ def cosine_and_sine(cycles: float) -> tuple[float, float]:
     return c * c - s * s, 2 * s * c
 
 
-@kernel
+@inner
 def _carrier(
     values: Floats, window: Ints, basis: Floats, turns: Floats, weights: Singles, out: Singles
 ) -> None:
@@ -73,8 +73,8 @@ def _carrier(
         re[m], im[m] = size * cosine, size * sine
 
 
-@kernel
-def _beam(rows: Singles, profile: Complexes, out: Singles) -> None:
+@inner
+def matched(rows: Singles, profile: Complexes, out: Singles) -> None:
     """conj(profile)·rows for each block. `rows` holds interleaved real and imaginary parts."""
     by_real = np.zeros(rows.shape[1], np.float32)
     by_imag = np.zeros(rows.shape[1], np.float32)
@@ -88,7 +88,7 @@ def _beam(rows: Singles, profile: Complexes, out: Singles) -> None:
         out[1, m] = by_real[2 * m + 1] - by_imag[2 * m]
 
 
-@kernel
+@inner
 def _moments(
     left: Singles, right: Singles, products: Singles, count: int, work: Singles, out: Complexes
 ) -> None:
@@ -105,7 +105,7 @@ def _moments(
         out[k] = complex(total_re, total_im)
 
 
-@kernel
+@inner
 def normal_equations(
     rows: Singles, profiles: Complexes, carriers: Singles, values: Floats, products: Singles
 ) -> tuple[float, Floats, Floats]:
@@ -126,7 +126,7 @@ def normal_equations(
     explained = 0.0
     for p in range(n_paths):
         for v in range(2):
-            _beam(rows, profiles[p, v], work[0])
+            matched(rows, profiles[p, v], work[0])
             _moments(carriers[p], work[0], products, 1 if v else terms, work[1], data[v])
         explained += (np.conj(factor[p, DELAY]) * data[0, 0]).real
         for i in range(size):
@@ -156,7 +156,7 @@ def normal_equations(
     return explained, hessian, gradient
 
 
-@kernel
+@inner
 def _solve(matrix: Floats, vector: Floats, damping: float) -> Floats:
     """Gaussian elimination of a positive matrix with its diagonal raised."""
     a, x, n = matrix.copy(), vector.copy(), vector.size
@@ -205,7 +205,7 @@ def optimise(
     for _ in range(most_steps):
         new = 1 - kept
         for p in range(n_paths):
-            _profile(table, first, step, trial[p, DELAY], profiles[new, p])
+            profile_at(table, first, step, trial[p, DELAY], profiles[new, p])
             _carrier(trial[p], windows[p], basis, turns, weights, carriers[new, p])
         score, hessian, gradient = normal_equations(
             rows, profiles[new], carriers[new], trial, products
@@ -306,7 +306,7 @@ def subtract(
     return residual, misshapes, remainder, energy
 
 
-@kernel
+@inner
 def _inner(wave: Singles, turned: Singles, row: Singles) -> complex:
     """Σ conj(wave)·row of interleaved series, given j·wave as `turned`."""
     re = im = np.float32(0)
@@ -315,7 +315,7 @@ def _inner(wave: Singles, turned: Singles, row: Singles) -> complex:
     return complex(re, im)
 
 
-@kernel
+@inner
 def _remove(wave: Singles, turned: Singles, row: Singles) -> None:
     """Take a unit `wave`'s part out of `row`."""
     part = np.complex64(_inner(wave, turned, row))

@@ -16,8 +16,9 @@ from receiver.multipath.bits import (
     edge_ratios,
 )
 from receiver.multipath.fit_kernel import Complexes, Floats, Ints
+from receiver.multipath.lock_kernels import coherent_bits
 from receiver.multipath.matched_filter import Chirp, SearchSettings, strongest_chirp, summed
-from receiver.multipath.row_kernels import turned_sums
+from receiver.multipath.row_kernels import mixed, turned_sums
 from receiver.multipath.template import Template
 from receiver.signals.signal import ROW_S
 
@@ -63,11 +64,11 @@ class Beams:
 def beams_of(rows: Complexes, template: Template, presence: Floats | None = None) -> Beams:
     """Filter whitened `rows[coordinate, ms]` of unit noise power."""
     delays_chips, filters = template.matched_filters
-    series = filters @ rows
-    parts = series.view(np.float32)
-    snrs = np.einsum("ij,ij->i", parts, parts) / rows.shape[1] - 1
-    is_plain, steered = snrs.max() > 4 / rows.shape[1] ** 0.5, int(np.abs(delays_chips).argmin())
-    best = int(snrs.argmax()) if is_plain else steered
+    series, energies = mixed(filters, rows, False)
+    snrs, steered = energies / rows.shape[1] - 1, int(np.abs(delays_chips).argmin())
+    best = int(snrs.argmax())
+    is_plain = snrs[best] > 4 / rows.shape[1] ** 0.5
+    best = best if is_plain else steered
     if presence is not None:  # the power of the mean amplitude, which one chirp can explain
         snrs /= np.mean(presence**2)
     return Beams(series, template, best, steered, max(float(snrs[best]), 0.05), bool(is_plain))
@@ -235,20 +236,14 @@ def _by_one_chirp(
     Also returns whether only noise is left in quadrature, where another path would show.
     """
     n_rows = series.shape[1]
-    lengths = bit_lengths(starts, n_rows)
     sums = turned_sums(series, guess.conjugate(n_rows), starts)
+    signs, floor, in_phase, quadrature, amplitude = coherent_bits(sums, best, starts, n_rows)
     # Another satellite's cross-correlation raises every filter; a signal raises under half.
-    noise = max(
-        1.0, float(np.sort(np.abs(sums) ** 2 @ (1 / lengths))[len(sums) // 4]) / starts.size
-    )
-    turned = sums[best] * np.exp(-0.5j * np.angle(sums[best] ** 2 @ (1 / lengths)))
-    in_phase, half = turned.real, (starts.size + 1) // 2
-    if in_phase**2 @ (1 / lengths) < noise * energy_threshold(half, limits.FALSE_LOCK / cells):
+    noise, half = max(1.0, floor), (starts.size + 1) // 2
+    if in_phase < noise * energy_threshold(half, limits.FALSE_LOCK / cells):
         return None, False
-    is_all = turned.imag**2 @ (1 / lengths) < noise * energy_threshold(half, 1e-3)
-    power = float(np.abs(in_phase).sum() / n_rows) ** 2
-    signs = np.where(in_phase < 0, -1.0, 1.0)
-    return Lock(timing, starts, signs, np.zeros(starts.size - 1), guess, power), bool(is_all)
+    is_all, power = quadrature < noise * energy_threshold(half, 1e-3), amplitude**2
+    return Lock(timing, starts, signs, np.zeros(starts.size - 1), guess, power), is_all
 
 
 def _views(beams: Beams) -> Complexes:
@@ -260,4 +255,4 @@ def _views(beams: Beams) -> Complexes:
     powers, axes = np.linalg.eigh(unmix @ (beams.series @ beams.series.conj().T) @ unmix.conj().T)
     count = max(int(np.sum(powers[-_MOST_VIEWS:] > n_rows + 8 * n_rows**0.5)), 1)
     weights = axes[:, : -count - 1 : -1].conj().T @ unmix
-    return np.asarray(weights.astype(np.complex64) @ beams.series)
+    return mixed(weights.astype(np.complex64), beams.series, False)[0]

@@ -13,6 +13,7 @@ import numpy as np
 from receiver.dsp.chirps import centred_time_s, order_of_rate, rate_step_hz_s
 from receiver.dsp.order_bank import bank_sums
 from receiver.multipath.fit_kernel import Complexes, Floats
+from receiver.multipath.lock_kernels import dechirper
 from receiver.multipath.row_kernels import phasor
 from receiver.multipath.thresholds import USUAL_RATE_HZ_S
 from receiver.signals.signal import ROW_S
@@ -21,6 +22,7 @@ from receiver.signals.signal import ROW_S
 Kernel = Callable[[Complexes, Floats], tuple[Floats, Floats]]
 
 _MOST_RATE_STEPS = 128
+_NO_SIGNS, _NO_BITS = np.zeros(0), np.zeros(0, np.int64)
 
 
 def float_kernel(x: Complexes, orders: Floats) -> tuple[Floats, Floats]:
@@ -65,8 +67,9 @@ class Chirp(NamedTuple):
 
     def conjugate(self, n_rows: int) -> Complexes:
         """What removes it from rows of slow time."""
-        time_s = _row_times_s(n_rows)
-        return phasor(time_s * (-self.frequency_hz - self.rate_hz_s / 2 * time_s))
+        return dechirper(
+            float(self.frequency_hz), float(self.rate_hz_s), _NO_SIGNS, _NO_BITS, n_rows
+        )
 
 
 def strongest_chirp(
@@ -123,8 +126,3 @@ def _orders(n: int, steps: int) -> Floats:
 @lru_cache(maxsize=16)
 def _cycles(points: int) -> Floats:
     return np.fft.fftfreq(points).astype(np.float64)[None, :]
-
-
-@lru_cache(maxsize=4)
-def _row_times_s(n_rows: int) -> Floats:
-    return centred_time_s(n_rows, ROW_S)

@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.dsp.cached import cached_property
-from receiver.multipath import fit_kernel
+from receiver.multipath import fit_kernel, path_kernels
 from receiver.multipath import thresholds as limits
 from receiver.multipath.bits import bit_lengths, wrong_bits
 from receiver.multipath.blocks import Blocks
 from receiver.multipath.cross_correlation import Leaks
 from receiver.multipath.fit_kernel import LINEAR, QUADRATIC, Complexes, Floats, Ints, Singles
 from receiver.multipath.matched_filter import SearchSettings
+from receiver.multipath.row_kernels import mixed
 from receiver.multipath.template import Template
 
 _MOST_STEPS, _ROUGH_STEPS = 30, 5
@@ -33,7 +33,7 @@ class Paths:
     @cached_property
     def amplitudes(self) -> NDArray[np.complex128]:
         """Per row, where the noise has unit power."""
-        return self.values[:, 0] + 1j * self.values[:, 1]
+        return self.values[:, :2].copy().view(np.complex128)[:, 0]
 
     def added(self, other: "Paths") -> "Paths":
         """With more paths."""
@@ -58,26 +58,18 @@ class PhaseBasis:
     block_rows: int
 
     @cached_property
+    def _tables(self) -> tuple[Floats, Singles]:
+        return path_kernels.basis_tables(self.terms, self.common, self.block_rows)
+
+    @property
     def turns(self) -> Floats:
         """Half the angle by which each term, and last the common phase, turns within a block."""
-        rows = np.concatenate([self.terms, self.common[None]])
-        turns = np.empty(rows.shape)
-        turns[:, 1:-1] = rows[:, 2:] - rows[:, :-2]
-        turns[:, :2], turns[:, -2:] = turns[:, 2:3], turns[:, -3:-2]
-        return np.asarray(turns * (np.pi / 2 * (1 - self.block_rows**-2) ** 0.5))
+        return self._tables[0]
 
-    @cached_property
+    @property
     def products(self) -> Singles:
         """As `fit_kernel.normal_equations` takes them."""
-        terms = np.ones((len(self.terms) + 1, self.common.size), np.float32)
-        terms[1:] = self.terms
-        first, second = _pairs(len(terms))
-        return np.asarray(terms[first] * terms[second])
-
-
-@cache
-def _pairs(n: int) -> tuple[Ints, ...]:
-    return np.triu_indices(n)
+        return self._tables[1]
 
 
 @dataclass
@@ -131,14 +123,6 @@ class Problem:
         )
         return prior
 
-    @cached_property
-    def common_slide_chips(self) -> Floats:
-        """By block, what moves every path's delay in the taps."""
-        blocks = self.blocks
-        cycles = self.basis.common + blocks.frame_cycles(blocks.u)
-        slide = self.drift_chips * blocks.u - cycles / self.template.signal.cycles_per_chip
-        return np.asarray(slide - blocks.lag_chips)
-
     def whole(self, values: Floats) -> Paths:
         """Paths with these rows of values, on throughout."""
         return Paths(values, np.array([[0, self.rows.shape[1]]] * len(values), np.int64))
@@ -180,16 +164,18 @@ class Model:
     carriers: Complexes
 
     @cached_property
+    def _sizes(self) -> tuple[Floats, Floats]:
+        return path_kernels.sizes_of(self.paths.values, self.hessian, self.carriers)
+
+    @property
     def lengths(self) -> Floats:
         """The rows' worth of signal in each path's carrier."""
-        parts = self.carriers.view(np.float32)
-        return np.asarray(np.einsum("pm,pm->p", parts, parts), np.float64) + 1e-9
+        return self._sizes[0]
 
-    @cached_property
+    @property
     def energies(self) -> Floats:
         """Each path's own energy."""
-        size = self.paths.values.shape[1]
-        return np.asarray(np.abs(self.paths.amplitudes) ** 2 * self.hessian.diagonal()[::size])
+        return self._sizes[1]
 
     @cached_property
     def strongest(self) -> int:
@@ -205,10 +191,16 @@ class Model:
     @cached_property
     def slides_chips(self) -> Floats:
         """How each path's delay moves, but for a constant: with its carrier, the drift and lag."""
-        problem = self.problem
-        own = self.paths.values[:, LINEAR:] @ problem.basis.terms
-        return np.asarray(
-            problem.common_slide_chips - own / problem.template.signal.cycles_per_chip
+        problem, blocks = self.problem, self.problem.blocks
+        frame, duration_s = blocks.frame, blocks.duration_s
+        return path_kernels.slides(
+            self.paths.values,
+            problem.basis.terms,
+            problem.basis.common,
+            blocks.lag_chips,
+            (frame.frequency_hz * duration_s, frame.rate_hz_s * duration_s**2 / 2),
+            problem.drift_chips,
+            problem.template.signal.cycles_per_chip,
         )
 
     @cached_property
@@ -254,17 +246,19 @@ class Model:
         return float(self._leftovers[3] - coordinates * (blocks - len(self.paths)))
 
     @cached_property
+    def _filtered(self) -> tuple[Complexes, Floats]:
+        series, energies = mixed(self.problem.template.matched_filters[1], self.remainder, False)
+        return series, energies - (series.shape[1] - len(self.paths))
+
+    @property
     def left_over(self) -> Complexes:
         """The remainder through each delay-matched filter."""
-        return np.asarray(self.problem.template.matched_filters[1] @ self.remainder)
+        return self._filtered[0]
 
-    @cached_property
+    @property
     def excess(self) -> Floats:
         """Each filter's energy beyond the noise's."""
-        parts = self.left_over.view(np.float32)
-        return np.asarray(
-            np.einsum("ij,ij->i", parts, parts) - (parts.shape[1] / 2 - len(self.paths))
-        )
+        return self._filtered[1]
 
     @cached_property
     def is_crowded(self) -> bool:
@@ -272,8 +266,8 @@ class Model:
 
         Leaks spread over all delays.
         """
-        excess = np.sort(self.excess)
-        leak = max(float(excess[(excess.size - 1) // 3]), 0.0)
+        excess = sorted(self.excess.tolist())
+        leak = max(excess[(len(excess) - 1) // 3], 0.0)
         chance = 4 * self.carriers.shape[1] ** 0.5 + limits.LEAK_PEAK * leak
         if excess[-1] > chance + 2 * self.problem.price:
             chance += float(self.problem.leaks.most_energy(self.frequencies_hz[self.strongest]))
@@ -312,24 +306,28 @@ class Model:
         return -self.unexplained - float(self.prices.sum()) - static
 
     @cached_property
+    def _inverse(self) -> tuple[Floats, Floats]:
+        covariance, sigmas = path_kernels.covariance_of(self.hessian)
+        shape = self.paths.values.shape
+        return covariance.reshape(2 * shape), sigmas.reshape(shape)
+
+    @property
     def covariance(self) -> Floats:
         """Of the values at unit noise, as [path, value, path, value]."""
-        scale = 1 / np.sqrt(self.hessian.diagonal())
-        scales = np.outer(scale, scale)
-        inverse = np.linalg.inv(self.hessian * scales + 1e-9 * np.eye(scale.size)) * scales / 2
-        return np.asarray(inverse.reshape(2 * self.paths.values.shape))
+        return self._inverse[0]
 
-    @cached_property
+    @property
     def sigmas(self) -> Floats:
         """Each value's standard deviation at unit noise."""
-        return np.asarray(np.sqrt(np.abs(np.einsum("pipi->pi", self.covariance))))
+        return self._inverse[1]
 
     @cached_property
     def agreement(self) -> Floats:
         """Re mᴴy over each bit, where m is the model of the rows y."""
-        shapes = self.profiles[:, 0] * self.paths.amplitudes.astype(np.complex64)[:, None]
-        by_block = ((shapes.conj() @ self.problem.rows) * self.carriers.conj()).real.sum(axis=0)
-        return np.add.reduceat(by_block, self.problem.blocks.bit_starts).astype(np.float64)
+        problem = self.problem
+        return path_kernels.agreements(
+            problem.rows, self.paths.values, self.profiles, self.carriers, problem.blocks.bit_starts
+        )
 
     def reread(self) -> "Model":
         """With the bits flipped that the model disagrees with; the same object if none is.

@@ -11,7 +11,8 @@ from receiver.multipath.blocks import Blocks
 from receiver.multipath.fit_kernel import LINEAR, LOADINGS, Complexes, Floats, Ints
 from receiver.multipath.model import Model, Paths, PhaseBasis
 from receiver.multipath.motion import NO_MOTION, Motion, shared_motion
-from receiver.multipath.row_kernels import phasor
+from receiver.multipath.path_kernels import linearised, lone_ratio, slide_moments
+from receiver.multipath.row_kernels import phasor, resampled
 from receiver.signals.signal import ROW_S
 
 _SMOOTHING_S = (0.0, 0.005, 0.016, 0.05, 0.15)
@@ -41,8 +42,10 @@ def learnt_motion(models: Sequence[Model], old: Motion) -> tuple[Motion, list[Pa
         blocks, basis = models[k].problem.blocks, models[k].problem.basis
         if old is not NO_MOTION:
             cycles = cycles + basis.common + models[k].paths.values[p, LOADINGS:] @ basis.terms[2:]
-        phases_rad[row] = 2 * np.pi * continued(u, blocks.u + blocks.late, cycles)
-        ripples[row] = np.interp(u, blocks.u + blocks.late, ripple)
+        known_u = blocks.u + blocks.late
+        phases_rad[row] = resampled(u, known_u, cycles, True)
+        ripples[row] = resampled(u, known_u, ripple, False)
+    phases_rad *= 2 * np.pi
     motion = shared_motion(u, phases_rad, ripples, energies, np.array([k for k, _ in tracks]))
     if motion is old:
         return None
@@ -59,16 +62,6 @@ def learnt_motion(models: Sequence[Model], old: Motion) -> tuple[Motion, list[Pa
     return motion, starts
 
 
-def continued(u: Floats, known_u: Floats, values: Floats) -> Floats:
-    """Linear interpolation that runs on straight beyond the ends."""
-    result = np.interp(u, known_u, values)
-    result += np.minimum(u - known_u[0], 0) * ((values[2] - values[0]) / (known_u[2] - known_u[0]))
-    result += np.maximum(u - known_u[-1], 0) * (
-        (values[-3] - values[-1]) / (known_u[-3] - known_u[-1])
-    )
-    return np.asarray(result)
-
-
 def under(model: Model, motion: Motion, start: Paths) -> Model:
     """The model refitted under another motion."""
     problem = model.problem
@@ -80,7 +73,8 @@ def under(model: Model, motion: Motion, start: Paths) -> Model:
 def _tracked(model: Model) -> list[int]:
     """The paths whose phase can be followed: those that are strong and on throughout."""
     if len(model.paths) == 1:  # one chirp may have caught little of a strong signal
-        is_whole = model.lengths[0] > 0.5 and np.ptp(model.paths.windows) == model.carriers.size
+        first, end = model.paths.windows[0].tolist()
+        is_whole = model.lengths[0] > 0.5 and end - first == model.carriers.size
         return [0] * int(is_whole and model.problem.blocks.energy > limits.TRACKED_ENERGY)
     order = np.argsort(-model.energies)[:_MOST_TRACKED_PATHS].tolist()
     least = max(limits.TRACKED_ENERGY, 0.05 * model.problem.blocks.energy)
@@ -114,9 +108,7 @@ def _tracks(model: Model) -> dict[int, tuple[float, Floats, Floats]]:
 
 
 def _lone_ratio(model: Model, p: int, rows: Complexes) -> Complexes:
-    shape = model.profiles[p, 0]
-    fitted = model.carriers[p] * np.complex64(model.paths.amplitudes[p] * np.vdot(shape, shape))
-    return np.asarray(1 + shape.conj() @ rows / (fitted + 1e-20))
+    return lone_ratio(rows, model.profiles[p, 0], model.paths.amplitudes[p], model.carriers[p])
 
 
 def _track(ratio: Complexes, block_rows: int) -> tuple[float, Floats, Floats]:
@@ -125,23 +117,23 @@ def _track(ratio: Complexes, block_rows: int) -> tuple[float, Floats, Floats]:
     Whole turns are counted after the smoothing that leaves the amplitude steadiest. What that
     smoothing removes is small, and is put back linearly.
     """
-    smooth_cycles: Floats | float = 0.0
-    if ratio.real.min() < 0.4 or np.abs(ratio.imag).max() > 0.8:
-        highs, lows = _smoothing_windows(ratio.size, block_rows)
-        totals = np.zeros(ratio.size + 1, np.complex128)
-        np.cumsum(ratio, out=totals[1:])
-        trials = (totals[highs] - totals[lows]) / (highs - lows)
-        sizes = np.abs(trials)
-        best = int((np.einsum("tm,tm->t", sizes, sizes) / sizes.sum(axis=1) ** 2).argmin())
-        steps = trials[best, 1:] * trials[best, :-1].conj()
-        turns = np.angle(steps)
-        if best == 0:  # the phase may turn by over half a cycle a block, but not all at once
-            trend = np.unwrap(np.angle(np.convolve(steps, np.ones(min(9, steps.size)), "same")))
-            turns += 2 * np.pi * np.rint((trend - turns) / (2 * np.pi))
-        smooth_cycles = np.cumsum(np.append(np.angle(trials[best, 0]), turns)) / (2 * np.pi)
-        ratio = ratio * phasor(-smooth_cycles)
-    size = max(float(ratio.real.sum()) / ratio.size, 1e-3)
-    return size, smooth_cycles + ratio.imag / (2 * np.pi * size), ratio.real / size - 1
+    size, cycles, ripple, is_near = linearised(ratio)
+    if is_near:
+        return size, cycles, ripple
+    highs, lows = _smoothing_windows(ratio.size, block_rows)
+    totals = np.zeros(ratio.size + 1, np.complex128)
+    np.cumsum(ratio, out=totals[1:])
+    trials = (totals[highs] - totals[lows]) / (highs - lows)
+    sizes = np.abs(trials)
+    best = int((np.vecdot(sizes, sizes) / sizes.sum(axis=1) ** 2).argmin())
+    steps = trials[best, 1:] * trials[best, :-1].conj()
+    turns = np.angle(steps)
+    if best == 0:  # the phase may turn by over half a cycle a block, but not all at once
+        trend = np.unwrap(np.angle(np.convolve(steps, np.ones(min(9, steps.size)), "same")))
+        turns += 2 * np.pi * np.rint((trend - turns) / (2 * np.pi))
+    smooth_cycles = np.cumsum(np.append(np.angle(trials[best, 0]), turns)) / (2 * np.pi)
+    size, cycles, ripple, _ = linearised(ratio * phasor(-smooth_cycles))
+    return size, smooth_cycles + cycles, ripple
 
 
 @lru_cache(maxsize=32)
@@ -178,11 +170,10 @@ def code_drift_chips(models: Sequence[Model], is_expected: bool) -> float:
 def _drift(model: Model) -> tuple[float, float]:
     """The strongest path's slide and its sigma. What the model leaves may all be at its Doppler."""
     p, u = model.strongest, model.problem.blocks.u
-    move = model.profiles[p, 1] * np.complex64(model.paths.amplitudes[p])
-    power = float(np.vdot(move, move).real) + 1e-12
-    series = (move.conj() @ model.residual) * model.carriers[p].conj()
-    weight = power * model.lengths[p] / 12
+    power, moment, across = slide_moments(
+        model.residual, model.profiles[p, 1], model.paths.amplitudes[p], model.carriers[p], u
+    )
+    weight = (power + 1e-12) * model.lengths.item(p) / 12
     # A slide is in phase with the slope. An echo is as much in quadrature.
-    echo = float(np.sum(series.imag**2)) / (power * model.lengths[p] / 2)
-    level = max(1.0, (echo - 1.3) * u.size / 4)
-    return float(series.real @ u) / weight, (level / (2 * weight)) ** 0.5
+    level = max(1.0, (across / (6 * weight) - 1.3) * u.size / 4)
+    return moment / weight, (level / (2 * weight)) ** 0.5

@@ -9,6 +9,7 @@ from receiver.multipath import thresholds as limits
 from receiver.multipath.fit_kernel import DELAY, LINEAR, LOADINGS, QUADRATIC, Complexes, Floats
 from receiver.multipath.matched_filter import strongest_chirp
 from receiver.multipath.model import Model, Paths, Problem
+from receiver.multipath.path_kernels import strongest_delay
 from receiver.multipath.profile_fit import best_pair
 from receiver.multipath.row_kernels import best_window, phasor
 from receiver.signals.signal import ROW_S, Signal
@@ -33,11 +34,12 @@ class Expected(NamedTuple):
 
 def path_on(problem: Problem, rows: Complexes, phase: Floats, reach_chips: float = np.inf) -> Paths:
     """The path with these phase coefficients that best explains `rows`."""
-    profile = rows @ (phasor(-phase @ problem.basis.terms) * problem.blocks.weights)
     delays_chips, unit = problem.template.reachable
-    response = unit @ profile
-    best = int((np.abs(response) * (np.abs(delays_chips) <= reach_chips)).argmax())
-    amplitude = complex(response[best]) / problem.blocks.n_rows
+    first = int(delays_chips.searchsorted(-reach_chips))  # they are symmetric about zero
+    best, response = strongest_delay(
+        rows, phase, problem.basis.terms, problem.blocks.weights, unit, (first, len(unit) - first)
+    )
+    amplitude = response / problem.blocks.n_rows
     return problem.whole(np.array([[amplitude.real, amplitude.imag, delays_chips[best], *phase]]))
 
 

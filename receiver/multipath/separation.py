@@ -16,6 +16,7 @@ from receiver.multipath.fit_kernel import DELAY, LOADINGS, Complexes, Floats
 from receiver.multipath.matched_filter import SearchSettings
 from receiver.multipath.model import Model
 from receiver.multipath.motion import NO_MOTION
+from receiver.multipath.path_kernels import demodulated
 from receiver.multipath.predicted_line import with_weak_los
 from receiver.multipath.proposals import strongest_left
 from receiver.multipath.rays import Rays, Scatter
@@ -106,10 +107,10 @@ def _calibration_sample(model: Model) -> CalibrationSample | None:
 
 def _bit_ratios(model: Model) -> Floats:
     """Each bit's log-likelihood ratio. Among echoes, a bit is no surer than its two edges."""
-    ratios, edges = 4 * model.agreement, np.abs(model.problem.blocks.lock.edge_ratios)
-    if not edges.any() or not (model.problem.is_rough or len(model.paths) > 1):
-        return ratios
-    edges = np.concatenate([edges[:1], edges, edges[-1:]])
+    edges = model.problem.blocks.lock.edge_ratios
+    if not (model.problem.is_rough or len(model.paths) > 1) or not edges.any():
+        return 4 * model.agreement
+    edges = np.abs(np.concatenate([edges[:1], edges, edges[-1:]]))
     return np.asarray(3 * (np.minimum(edges[1:], edges[:-1]) + 0.1))
 
 
@@ -120,9 +121,10 @@ def _separated(sky: SkyFit, k: int, found: Rays, factors: Floats) -> Separated:
         blocks.lock.signs * problem.flips,
         bit_lengths(blocks.lock.starts, blocks.n_rows),
     )
-    beam = np.sum([ray.model.profiles[ray.index, 0] for ray in found.rays], axis=0).conj()
-    beam /= np.float32((np.vdot(beam, beam).real * blocks.noise) ** 0.5)
-    series = beam @ rows * np.repeat(signs.astype(np.float32), lengths)
+    beam, *others = (ray.model.profiles[ray.index, 0] for ray in found.rays)
+    beam = sum(others, beam)
+    beam = beam / np.float32((np.vdot(beam, beam).real * blocks.noise) ** 0.5)
+    series = demodulated(rows, beam, signs.astype(np.complex64).repeat(lengths))
     if sky.motion is not NO_MOTION:
         bent = problem.basis.common + model.paths.values[p, LOADINGS:] @ problem.basis.terms[2:]
         series *= np.repeat(phasor(-bent), np.diff(blocks.edges))
@@ -130,7 +132,7 @@ def _separated(sky: SkyFit, k: int, found: Rays, factors: Floats) -> Separated:
     return Separated(
         arrivals=[arrival(ray, factors) for ray in found.rays],
         timing=blocks.lock.timing,
-        bit_ratios=np.repeat(signs * _bit_ratios(model) / lengths, lengths),
+        bit_ratios=(signs * _bit_ratios(model) / lengths).repeat(lengths),
         series=series,
         over_leak=float(model.energies[p]) / (leak or 1e-9),
         scatter=found.scatter,

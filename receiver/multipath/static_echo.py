@@ -19,6 +19,7 @@ from receiver.multipath.profile_fit import (
     fit_paths,
     precision,
 )
+from receiver.multipath.profile_kernels import lone_path
 from receiver.multipath.template import Template
 
 _MOST_PATHS = 4
@@ -126,33 +127,17 @@ def _widened(lone: ProfileFit, sigma_chips: float, unresolved: bool) -> ProfileF
 
 def _lone_path(seen: _Profile, delay_chips: float) -> tuple[ProfileFit, float]:
     """The best single path, and about the most that a second could gain with an exact template."""
-    template, profile = seen.template, seen.white
-    longest = 0.5 / template.sharpness
-    for _ in range(12):
-        shape, slope = (part[0] / seen.noise_rms for part in template.at(np.array([delay_chips])))
-        norm = math.sqrt(np.vdot(shape, shape).real)
-        shape = shape / norm
-        lean = complex(np.vdot(shape, slope))
-        slope = slope - lean * shape
-        steepness = math.sqrt(np.vdot(slope, slope).real) + 1e-9
-        basis = np.array([profile, shape, slope / steepness], np.complex64).conj()
-        _, along, across = (basis @ profile).tolist()
-        views = basis @ seen.unit.T
-        powers = np.abs(views) ** 2
-        peak = int(powers[0].argmax())
-        if powers[0, peak] > abs(along) ** 2 + abs(across) ** 2 + limits.STATIC_PRICE:
-            delay_chips = float(seen.grid_chips[peak])  # this was a side peak, or no peak
-            continue
-        ratio = across / (along or 1.0)
-        step = max(-longest, min(longest, ratio.real * norm / steepness))
-        delay_chips += step
-        if abs(step) < 0.04 * longest:
-            break
-    rest = np.abs(np.array([1, -along.conjugate(), -across.conjugate()]) @ views) ** 2
-    gains = rest / np.maximum(1 - powers[1] - powers[2], 1e-3)
-    misfit = float(gains.max()) + abs(along * ratio.imag) ** 2
-    amplitude = along / (norm + lean * step)
-    sigma_chips = 1 / (math.sqrt(2) * max(abs(amplitude), 1e-6) * steepness)
+    template, profile = seen.template, seen.white.astype(np.complex64, copy=False)
+    delay_chips, sigma_chips, amplitude, misfit = lone_path(
+        profile,
+        template.table,
+        *template.grid,
+        seen.grid_chips,
+        seen.unit,
+        delay_chips,
+        0.5 / template.sharpness,
+    )
+    amplitude *= seen.noise_rms
     lone = ProfileFit(delay_chips, sigma_chips, np.array([delay_chips]), np.array([amplitude]))
     return lone, misfit
 

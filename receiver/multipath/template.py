@@ -112,7 +112,7 @@ class Template:
         delays_chips, unit = self.reachable
         stride = max(1, round(0.15 / self.sharpness / self.grid[1]))
         chosen = slice(delays_chips.size // 2 % stride, None, stride)
-        return delays_chips[chosen], unit[chosen].conj()
+        return delays_chips[chosen].copy(), unit[chosen].conj()
 
     @cached_property
     def noise_weights(self) -> NDArray[np.float32]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from receiver.correlation.correlator import SlowTime, Taps
 from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering
-from receiver.dsp.jit import kernel
+from receiver.dsp.jit import inner, kernel
 from receiver.multipath.records import Conventional
 from receiver.signals.signal import ROW_S, Signal
 
@@ -138,7 +138,7 @@ class Loops:
         return state, conventional, prompt / np.float32(np.sqrt(noise))
 
 
-@kernel
+@inner
 def _energy(taps: Taps, row: int, weights: NDArray[np.float32], index: int) -> float:
     total = 0j
     if 0 <= index < len(weights):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
+from receiver.dsp.jit import kernel
 from receiver.multipath import fit_kernel
 from receiver.multipath.fit_kernel import DELAY, LINEAR
 from receiver.multipath.matched_filter import SearchSettings
@@ -54,7 +55,7 @@ def test_normal_equations_are_those_of_the_numerical_jacobian(model):
     )
     jacobian, misses = (behind - ahead) / 2e-4, plain_misses(values, problem, windows)
     carriers = np.stack([start.carriers.real, start.carriers.imag], axis=1)
-    explained, hessian, gradient = fit_kernel.normal_equations(
+    explained, hessian, gradient = kernel(fit_kernel.normal_equations.py_func)(
         problem.rows.view(np.float32),
         start.profiles,
         carriers,

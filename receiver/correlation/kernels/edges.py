@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from receiver.correlation.kernels.floating import BLOCK_ROWS, Ints, Singles, Words, carrier_factors
 from receiver.correlation.kernels.simd import RUN, weighted_run
 from receiver.correlation.replica import WORD_GAIN
-from receiver.dsp.jit import kernel
+from receiver.dsp.jit import inner, kernel
 from receiver.frontend.conditioning import Planes
 
 _FINE = 256
 
 
-@kernel
+@inner
 def _wipe(
     planes: Planes, start: int, coarse: Singles, fine: Singles, code: Words, n: int, wiped: Singles
 ) -> tuple[float, float]:

@@ -17,7 +17,7 @@ from receiver.correlation.kernels.simd import (
     wipe,
 )
 from receiver.correlation.replica import WORD_GAIN
-from receiver.dsp.jit import kernel
+from receiver.dsp.jit import inner, kernel
 from receiver.frontend.conditioning import Planes
 
 Ints = NDArray[np.int64]
@@ -31,7 +31,7 @@ _PIECE_VECTORS = 170  # so many pairs of full-scale products fit a 32-bit lane
 _STAGGER_ROWS = 8  # rows start within 1 ms of each other, then drift by Doppler
 
 
-@kernel
+@inner
 def carrier_factors(step: float, n: int, gain: float, coarse: Singles, fine: Singles) -> None:
     """gain·exp(-2πj·step·(m - (n - 1)/2)) as coarse[:, m // w]·fine[:, m % w].
 
@@ -49,7 +49,7 @@ def carrier_factors(step: float, n: int, gain: float, coarse: Singles, fine: Sin
         value *= turn
 
 
-@kernel
+@inner
 def _to_words(planes: Planes, low: int, high: int, samples: Words) -> float:
     """Scale and round columns `low` to `high` into `samples`; return the gain."""
     first, n = np.uint64(low), np.uint64(high - low)  # unsigned indices let the loops vectorise

@@ -7,7 +7,7 @@ parity of the data so far can have.
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.dsp.jit import kernel
+from receiver.dsp.jit import inner, kernel
 from receiver.gnss.geodesy import Floats
 from receiver.gnss.parity import DATA_BITS, WORD_BITS, encode_word
 
@@ -16,7 +16,7 @@ _STAR_PARITY = encode_word(0, 2)
 _MOVES = np.array([encode_word(1 << n, 0) % PARITIES for n in reversed(range(DATA_BITS))])
 
 
-@kernel
+@inner
 def _advance(step: Floats, source: Floats, out: Floats, is_forward: bool) -> None:
     for to in range(len(out)):
         for p in range(PARITIES):
@@ -27,7 +27,7 @@ def _advance(step: Floats, source: Floats, out: Floats, is_forward: bool) -> Non
                 out[to, p] += chance * source[at, p]
 
 
-@kernel
+@inner
 def _observe(values: Floats, n: int, source: Floats, out: Floats) -> None:
     """Bit n. A data bit of 1 changes the parity; a parity bit is a part of it."""
     for state in range(len(out)):
