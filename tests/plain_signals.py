@@ -12,7 +12,8 @@ from receiver.config.processing import ProcessingConfig
 from receiver.correlation.correlator import Accumulator
 from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering
-from receiver.frontend.conditioning import Band
+from receiver.frontend.band import Band
+from receiver.frontend.planes import packed
 from receiver.multipath.records import Epoch
 from receiver.pipeline.tracking import track
 from receiver.signals.gps_l1ca import GPS_L1CA
@@ -97,7 +98,7 @@ def correlated(samples, steerings, n_rows, rate_hz=2.6e6, start_s=0.0, fixed=Fal
     """The correlator alone."""
     bank = earlier.bank if earlier else TapBank(Band(rate_hz, 1, rate_hz / 2))
     accumulator = Accumulator(bank, steerings, 0.0, start_s, n_rows)
-    accumulator.add(np.array([samples.real, samples.imag]), 0, n_rows, fixed, earlier=earlier)
+    accumulator.add(packed([samples.real, samples.imag]), 0, n_rows, fixed, earlier=earlier)
     return accumulator
 
 
@@ -149,3 +150,7 @@ def rows(events):
 def errors_m(events, satellites=SKY):
     sent = {(satellite.signal.system, satellite.prn): satellite for satellite in satellites}
     return np.array([sent[found.satellite].error_m(found) for found in rows(events)])
+
+
+def noise(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)).astype(np.complex64)

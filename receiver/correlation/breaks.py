@@ -5,12 +5,12 @@ beating in and out, however strong, are not mistaken for one.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.correlation.correlator import Taps
+from receiver.correlation.kernels.steps import peak_series, step_scores
 from receiver.correlation.replica import TapBank
 from receiver.signals.catalogue import SHARED_CHIP_RATE_HZ
 
@@ -20,7 +20,6 @@ _EDGE_ROWS = 4
 _STEP_SIGMAS = 7.0
 _OWN_STEP_SIGMAS = 1.5
 _LONE_STEP_SIGMAS = 12.0  # one beat through a null can reach 10, and no other satellite denies it
-_LEAST_SPREAD = 0.03  # of the amplitude, for signals with next to no noise
 _CONTEXT_ROWS = 100
 _KEPT_POWER = 0.12  # in nepers
 _PHASE_SATELLITES = 3
@@ -49,19 +48,13 @@ def find_breaks(taps: Taps, bank: TapBank, first_row: int, end_row: int) -> list
 
     middle = bank.n_taps // 2
     reach = max(1, round(0.45 * SHARED_CHIP_RATE_HZ / bank.band.half_width_hz / bank.spacing_chips))
-    even = 1 - bank.n_taps % 2
-    early = taps[:, :, middle - reach]
-    late = taps[:, :, middle + reach - even]
-    prompt = taps[:, :, middle] + taps[:, :, middle - even]
-    # Both series are linear in amplitude, so their noise stays the same as signals come and go.
-    size = np.abs(prompt) + np.float32(1e-30)
-    lean = ((late - early) * prompt.conj()).real / size
-    least = _LEAST_SPREAD * size.mean(axis=1, keepdims=True)
+    early, late = middle - reach, middle + reach - (1 - bank.n_taps % 2)
+    prompt, size, lean = peak_series(taps, early, late)
     found: list[Break] = []
     # A short window sees through slow beats, and a long one averages out fast ones.
     for window in (WINDOW_ROWS, _LONG_WINDOW_ROWS)[: 1 + (n_rows > 6 * _LONG_WINDOW_ROWS)]:
-        steps = _step_scores(lean, least, window), _step_scores(size, least, window)
-        scores = np.maximum(*(_common_scores(step, window) for step in steps))
+        leans, sizes = step_scores(lean, size, window), step_scores(size, size, window)
+        steps, scores = (leans[0], sizes[0]), np.maximum(leans[1], sizes[1])
         for _ in range(4):
             row = int(scores.argmax())
             if scores[row] < _STEP_SIGMAS:
@@ -93,46 +86,6 @@ def _judged(taps: Taps, steps: tuple[Series, Series], row: int) -> Break | None:
     return Break(row, certain=kept and (in_lean < -_OWN_STEP_SIGMAS or peak_earlier))
 
 
-def _spread(series: Series) -> Series:
-    """The standard deviation along the last axis, blind to a few steps."""
-    sample = np.abs(series[..., :: max(1, series.shape[-1] // 128)])
-    rank = sample.shape[-1] * 2 // 5
-    return np.asarray(np.partition(sample, rank, axis=-1)[..., rank : rank + 1] / 0.524 + 1e-30)
-
-
-def _step_scores(series: Series, least_spread: Series, window: int) -> Series:
-    """By satellite and row, the step in standard deviations."""
-    n = series.shape[1]
-    total = np.zeros((len(series), n + 1), np.float32)
-    np.cumsum(series - series.mean(axis=1, keepdims=True), axis=1, out=total[:, 1:])
-    later, earlier, scale = _sides(n, window)
-    steps = total.take(later, axis=1) - 2 * total[:, :-1] + total.take(earlier, axis=1)
-    steps *= scale
-    noise = np.maximum(_spread(series[:, 1:] - series[:, :-1]), least_spread)
-    return np.asarray(steps / np.maximum(_spread(steps), noise))
-
-
-@lru_cache(maxsize=8)
-def _sides(n_rows: int, window: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Series]:
-    """By row, where the windows after and before it end, and the scale that keeps the noise."""
-    rows = np.arange(n_rows)
-    width = np.maximum(np.minimum(np.minimum(rows, n_rows - rows), window), 1)
-    return rows + width, np.maximum(rows - width, 0), (width**-0.5).astype(np.float32)
-
-
-def _common_scores(scores: Series, window: int) -> Series:
-    """By row, how far the satellites' common step stands out."""
-    if len(scores) > 1:  # a minority, however sure, makes no common step
-        limit = 2 * np.sort(np.abs(scores), axis=0)[(len(scores) - 1) // 2]
-        scores = np.clip(scores, -limit, limit)
-    common = scores.sum(axis=0)
-    # A ramp scores the same a window earlier and later; a step does not.
-    beside = np.concatenate([common[:1].repeat(window), common, common[-1:].repeat(window)])
-    ramp = (beside[: -2 * window] + beside[2 * window :]) / 2
-    common_step = np.minimum(np.abs(common), 1.5 * np.abs(common - ramp))
-    return np.asarray(common_step / np.maximum(_spread(common), np.sqrt(len(scores))))
-
-
 def _compare(taps: Taps, row: int) -> tuple[NDArray[np.bool_], bool, bool]:
     """Which satellites are plain before `row`; whether their power stays; if it moves earlier."""
     sides = taps[:, max(row - _CONTEXT_ROWS, 0) : row - 1], taps[:, row + 1 : row + _CONTEXT_ROWS]
@@ -156,7 +109,7 @@ def _phase_jump(prompt: Taps, power: Series) -> int:
     """The row across which all carriers jump, as when whole code periods are lost; else -1."""
     turns = prompt[:, 2:] * prompt[:, :-2].conj()
     size = np.abs(turns) + np.float32(1e-30)
-    doubled = turns * turns / size
+    doubled = turns * turns * (1 / size)
     usual = doubled.mean(axis=1, keepdims=True)
     steadiness = np.abs(usual) / size.mean(axis=1, keepdims=True)
     steady = steadiness[:, 0] > np.exp(-2 / _PHASE_SNR)
@@ -167,5 +120,5 @@ def _phase_jump(prompt: Taps, power: Series) -> int:
     calm = 1 - steadiness[steady] + 0.01
     scores = np.minimum(upset / calm, 25).mean(axis=0)
     row = int(scores.argmax())
-    most = np.median(upset[:, row]) > 0.25
-    return row + 1 if most and scores[row] > 1 + 16 / np.sqrt(steady.sum()) else -1
+    is_sharp = scores[row] > 1 + 16 / np.sqrt(steady.sum())
+    return row + 1 if is_sharp and np.median(upset[:, row]) > 0.25 else -1

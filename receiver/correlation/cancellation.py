@@ -13,6 +13,7 @@ from receiver.correlation.kernels.floating import Words
 from receiver.correlation.replica import WORD_GAIN
 from receiver.dsp.chirps import oscillator
 from receiver.dsp.jit import kernel
+from receiver.frontend.planes import packed
 from receiver.signals.signal import ROW_S
 
 # Less than this leaks no more than the multipath stage allows for, and open sky stays below it.
@@ -39,10 +40,12 @@ def cancel_leaks(rows: Accumulator, span: range, spread: Spread, n_copies: int =
     The last `n_copies` channels hold far copies. They share their satellite's bits and nearly its
     Doppler, so even a weak leak would pass for an echo.
     """
-    power = np.mean(
-        np.abs(rows.taps[:, span.start : span.stop : max(len(span) // 32, 1)]) ** 2, axis=1
-    )
+    probes = rows.taps[:, span.start : span.stop : max(len(span) // 32, 1)].view(np.float32)
+    squares = np.einsum("crk,crk->ck", probes, probes) / probes.shape[1]
+    power = squares[:, ::2] + squares[:, 1::2]
     peaks = power.max(axis=1)
+    if not n_copies and peaks.max() <= _WEAKER * peaks.min():
+        return False
     noise = np.median(power[peaks.argmin()])
     n_tracked = len(peaks) - n_copies
     is_strong = (peaks > _STRONG_SNR * noise) & (peaks > _WEAKER * peaks[:n_tracked].min())
@@ -67,7 +70,7 @@ def cancel_leaks(rows: Accumulator, span: range, spread: Spread, n_copies: int =
                     rows.starts[c, row] - origin,
                 )
                 _add_row(code, weights[row], carrier, rebuilt[0, at:], rebuilt[1, at:])
-        rows.correlate(rebuilt, origin, weak, part, leaks, spread)
+        rows.correlate(packed(rebuilt), origin, weak, part, leaks, spread)
     rows.taps -= leaks
     for c in weak:
         rows.cancelled[c] = frozenset(rows.steerings[s].satellite for s in mixes if s < n_tracked)

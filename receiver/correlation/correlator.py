@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.correlation.kernels.floating import BLOCK_ROWS, Ints, correlate_rows
+from receiver.correlation.kernels.layout import lay_out, turn_rows
 from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering
-from receiver.dsp.chirps import phasor
-from receiver.frontend.conditioning import Planes
+from receiver.frontend.planes import Planes, unpacked
 from receiver.gnss.satellite import Satellite
-from receiver.signals.signal import ROW_S
 
 Taps = NDArray[np.complex64]
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, on any threads
@@ -91,21 +90,26 @@ class Accumulator:
         self._first_rows = [s.first_row_from(start_s) for s in steerings]
         pairs = list(zip(steerings, self._first_rows, strict=True))
         self._times_s = np.array([s.row_middles_s(first, n_rows) for s, first in pairs])
-        rate_hz = bank.band.rate_hz
-        exact = (self._times_s - (ROW_S / 2 + origin_s)) * (rate_hz * bank.phases)
-        fine = np.maximum(np.rint(exact), 0).astype(np.int64)
-        self._lag_chips = (fine - exact) * (bank.spacing_chips / bank.phases)
-        self.starts = -(-fine // bank.phases)
-        self.lines = self.starts * bank.phases - fine
-        for lines, (s, first) in zip(self.lines, pairs, strict=True):
-            lines += bank.load(s.signal, s.prn)
+        sampling = float(origin_s), float(bank.band.rate_hz), bank.row_samples, bank.phases
+        shape = self._times_s.shape
+        floats, ints = np.empty((shape[0], 3, n_rows)), np.empty((shape[0], 2, n_rows), np.int64)
+        self.turns = np.empty(shape, np.complex64)
+        for c, (s, first) in enumerate(pairs):
+            carrier = (
+                float(s.time_s),
+                float(s.carrier_cycles),
+                float(s.doppler_hz),
+                float(s.rate_hz_s),
+            )
+            outputs = floats[c], ints[c], self.turns[c]
+            lay_out(self._times_s[c], carrier, (*sampling, bank.spacing_chips), *outputs)
+            ints[c, 1] += bank.load(s.signal, s.prn)
             if s.signal.rows_per_period > 1:
-                lines += np.arange(first, first + n_rows) % s.signal.rows_per_period * bank.phases
-        middles_s = self.starts / rate_hz + (origin_s + (bank.row_samples - 1) / 2 / rate_hz)
-        pairs_s = list(zip(steerings, middles_s, strict=True))
-        self._cycles = np.array([s.cycles_at(t) for s, t in pairs_s])
-        self.steps = np.array([s.doppler_at(t) for s, t in pairs_s]) / rate_hz
-        self.turns = phasor(-self._cycles)
+                ints[c, 1] += (
+                    np.arange(first, first + n_rows) % s.signal.rows_per_period * bank.phases
+                )
+        self._lag_chips, self._cycles, self.steps = floats[:, 0], floats[:, 1], floats[:, 2].copy()
+        self.starts, self.lines = ints[:, 0], ints[:, 1].copy()
         self.row_ends = self.starts.max(axis=0) + bank.row_samples
         self.taps = np.zeros((len(steerings), n_rows, len(self._columns)), np.complex64)
         self.n_done = 0
@@ -150,10 +154,18 @@ class Accumulator:
     def slow_times(self, n_rows: int) -> list[SlowTime]:
         """The first `n_rows` rows of each satellite."""
         data = dict(zip(self._with_data, self._data.taps, strict=True)) if self._data else {}
-        columns = self.steerings, self._first_rows, self._times_s, self._lag_chips, self.taps
         return [
-            SlowTime(*values, data.get(c), self.bank.delays_chips, self.cancelled[c]).cut(n_rows)
-            for c, values in enumerate(zip(*columns, strict=True))
+            SlowTime(
+                steering,
+                self._first_rows[c],
+                self._times_s[c, :n_rows],
+                self._lag_chips[c, :n_rows],
+                self.taps[c, :n_rows],
+                data[c][:n_rows] if c in data else None,
+                self.bank.delays_chips,
+                self.cancelled[c],
+            )
+            for c, steering in enumerate(self.steerings)
         ]
 
     def correlate(
@@ -213,8 +225,9 @@ class Accumulator:
             if max(abs(lag_chips[0]), abs(lag_chips[-1])) < _NEAR_CHIPS and apart_hz < _NEAR_HZ:
                 later_samples = earlier.starts[e, span] - self.starts[c, span]
                 cycles = self._cycles[c, span] + self.steps[c, span] * later_samples
-                turns = phasor(earlier._cycles[e, span] - cycles)
-                np.multiply(earlier.taps[e, span], turns[:, None], out=self.taps[c, span])
+                turn_rows(
+                    earlier.taps[e, span], earlier._cycles[e, span] - cycles, self.taps[c, span]
+                )
                 self._lag_chips[c, span] = lag_chips
                 taken.append(c)
         return taken
@@ -227,7 +240,7 @@ class Accumulator:
         bank, span = self.bank, slice(rows.start, rows.stop)
         starts = self._starts_in(planes, first_sample, channels, rows)[:, span]
         first, last = starts[channels, 0].min(), starts[channels, -1].max() + bank.row_samples
-        samples = integer_kernel.sample_words(planes[:, first:last])
+        samples = integer_kernel.sample_words(unpacked(planes[:, first:last]))
 
         def channel(c: int) -> None:
             steps = self.steps[c, span]

@@ -1,12 +1,14 @@
 """The replica's code and carrier over one CPI: fixed in advance, so its phase is known exactly."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.acquisition.records import Acquisition
+from receiver.dsp.cached import cached_property
 from receiver.gnss.satellite import Satellite
 from receiver.signals.gps_l1ca import GPS_L1CA
 from receiver.signals.signal import Signal
@@ -30,7 +32,7 @@ class Steering:
     carrier_offset_hz: float = 0.0
     signal: Signal = GPS_L1CA
 
-    @property
+    @cached_property
     def satellite(self) -> Satellite:
         """The system and PRN."""
         return Satellite(self.signal.system, self.prn)
@@ -52,17 +54,14 @@ class Steering:
 
     def at(self, time_s: float) -> "Steering":
         """The same replica, described at another instant."""
-        return replace(
-            self,
-            time_s=time_s,
-            code_chips=self.chips_at(time_s),
-            carrier_cycles=self.cycles_at(time_s),
-            doppler_hz=self.doppler_at(time_s),
+        state = self.chips_at(time_s), self.cycles_at(time_s), self.doppler_at(time_s)
+        return Steering(
+            self.prn, time_s, *state, self.rate_hz_s, self.carrier_offset_hz, self.signal
         )
 
     def first_row_from(self, time_s: float) -> int:
         """The first row that starts at or after `time_s`. Row 0 starts at chip 0."""
-        return int(np.ceil(self.chips_at(time_s) / self.signal.row_chips))
+        return math.ceil(self.chips_at(time_s) / self.signal.row_chips)
 
     def row_middles_s(self, first_row: int, n: int) -> NDArray[np.float64]:
         """When each of `n` rows is half over."""

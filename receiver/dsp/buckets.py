@@ -41,9 +41,21 @@ def _gain_table() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
 
 def bucket_spectrum(frames: NDArray[Any]) -> NDArray[Any]:
     """B buckets from each frame of `FOLDS`·B samples; bucket b is centred on b/B cycles/sample."""
-    buckets = frames.shape[-1] // FOLDS
-    weighted = frames * window(buckets)
-    return fft(weighted.reshape(*frames.shape[:-1], FOLDS, buckets).sum(axis=-2))
+    return fft(folded(frames))
+
+
+def folded(frames: NDArray[Any]) -> NDArray[Any]:
+    """`bucket_spectrum` before its FFT."""
+    buckets, parts = frames.shape[-1] // FOLDS, 1 + (frames.dtype.kind == "c")
+    values = np.ascontiguousarray(frames).view(frames.real.dtype)
+    values = values.reshape(*frames.shape[:-1], FOLDS, -1)
+    sums = np.einsum("...fb,fb->...b", values, _folded_window(buckets, parts))
+    return np.asarray(sums.view(frames.dtype) if parts > 1 else sums)
+
+
+@lru_cache(maxsize=8)
+def _folded_window(buckets: int, parts: int) -> NDArray[np.float32]:
+    return window(buckets).repeat(parts).reshape(FOLDS, -1)
 
 
 def local_floor(levels: NDArray[Any]) -> NDArray[Any]:
@@ -51,8 +63,22 @@ def local_floor(levels: NDArray[Any]) -> NDArray[Any]:
 
     The highest, so that the shoulder of a filter does not stand out as a tone would.
     """
+    return np.repeat(_group_floors(levels)[1], _FLOOR_BUCKETS, axis=-1)
+
+
+def stands_out(levels: NDArray[Any], ratio: float) -> bool:
+    """Whether any bucket is over `ratio` times its `local_floor`."""
+    peaks, floors = _group_floors(levels)
+    return bool((peaks > ratio * floors).any())
+
+
+def _group_floors(levels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Each group's peak and floor."""
     groups = np.sort(levels.reshape(*levels.shape[:-1], -1, _FLOOR_BUCKETS), axis=-1)
     medians = groups[..., _FLOOR_BUCKETS // 2]
-    ring = np.concatenate([medians[..., -1:], medians, medians[..., :1]], axis=-1)
-    highest = np.maximum(np.maximum(ring[..., :-2], ring[..., 2:]), medians)
-    return np.repeat(highest, _FLOOR_BUCKETS, axis=-1)
+    return groups[..., -1], medians.take(_neighbours(medians.shape[-1]), axis=-1).max(axis=-2)
+
+
+@lru_cache(maxsize=8)
+def _neighbours(count: int) -> NDArray[np.intp]:
+    return np.asarray(np.add.outer([-1, 0, 1], np.arange(count)) % count)

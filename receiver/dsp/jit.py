@@ -8,6 +8,7 @@ import numba
 from llvmlite import binding
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+from numba.extending import register_jitable
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -44,7 +45,7 @@ def kernel(function: _F) -> _F:
 
 
 def inner(function: _F) -> _F:
-    """A part of kernels. Python must not call it, but may call `kernel(part.py_func)`."""
+    """A part of kernels, compiled into each. From Python it runs as plain Python."""
     # A part that is called, not inlined, exists in two copies that round differently, and the
     # run that compiles them would use another than the runs that load them.
-    return cast(_F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(_F, register_jitable(forceinline=True, **_OPTIONS)(function))

@@ -13,7 +13,7 @@ from receiver.errors import InputError
 
 Floats = NDArray[np.float64]
 
-_LARGEST_CACHED_CELLS = 1 << 16
+_LARGEST_CACHED_CELLS = 1 << 14
 _MOST_CELLS = 1 << 27
 
 
@@ -69,7 +69,7 @@ def bank_sums(x: NDArray[Any], orders: Floats, points: int) -> NDArray[Any]:
     return dft.run()
 
 
-@lru_cache(maxsize=48)
+@lru_cache(maxsize=96)
 def _chirps(n: int, orders: bytes, dtype: np.dtype[Any]) -> NDArray[Any]:
     slopes = 1 / np.tan(np.frombuffer(orders) * np.pi / 2)
     cycles = np.outer(slopes / 2, grid(n) ** 2)

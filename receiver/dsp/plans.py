@@ -39,13 +39,13 @@ _MOST_KEPT, _ALL_KEPT_POINTS = 48, 3 << 18  # 12 MB in single precision
 
 def plan(shape: tuple[int, ...], dtype: DTypeLike = np.complex64, inverse: bool = False) -> Plan:
     """This thread's plan for `shape`."""
-    if math.prod(shape) > _LARGEST_KEPT_POINTS:
-        return Plan(shape, dtype, inverse)
     kept: dict[object, Plan] = _local.__dict__.setdefault("plans", {})  # the latest last
     key = shape, dtype, inverse
-    if key in kept:
-        kept[key] = kept.pop(key)
-        return kept[key]
+    if found := kept.pop(key, None):
+        kept[key] = found
+        return found
+    if math.prod(shape) > _LARGEST_KEPT_POINTS:
+        return Plan(shape, dtype, inverse)
     kept[key] = Plan(shape, dtype, inverse)
     while len(kept) > _MOST_KEPT or sum(p.source.size for p in kept.values()) > _ALL_KEPT_POINTS:
         del kept[next(iter(kept))]

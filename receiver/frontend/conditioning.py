@@ -6,27 +6,36 @@ from numpy.typing import NDArray
 from receiver.dsp.chirps import oscillator
 from receiver.dsp.jit import kernel
 from receiver.frontend.band import Band as Band
+from receiver.frontend.planes import Planes, pack
 from receiver.sources.stream import Samples, StreamInfo
 
-Planes = NDArray[np.float32]  # I and Q, each a row
+Singles = NDArray[np.float32]
 
 OVERREAD_SAMPLES = 16  # the correlator's last vector of a row reaches this far past it
 _HALF_TAPS_PER_STEP = 11
+_NOWHERE = np.zeros((2, 0), np.float32)
 
 
 @kernel
-def _split(pairs: Planes, centre: complex, scale: float, out: Planes, at: int) -> complex:
-    """Write interleaved I and Q as planes, less `centre` and scaled; return their mean."""
+def split(
+    pairs: Singles, centre: complex, scale: float, out: Planes, exact: Singles, at: int
+) -> complex:
+    """Write interleaved I and Q as planes, less `centre` and scaled; return their mean.
+
+    They go unrounded into `exact`, unless that is empty.
+    """
     n = pairs.size // 2
     centre_i, centre_q, gain = np.float32(centre.real), np.float32(centre.imag), np.float32(scale)
-    total = 0j
+    total, is_exact = 0j, exact.size > 0
     for first in range(0, n, 4096):
-        part = pairs[2 * first : 2 * min(first + 4096, n)]
-        out_i, out_q = out[0, at + first :], out[1, at + first :]
+        part, to = pairs[2 * first : 2 * min(first + 4096, n)], np.uint64(at + first)
         sum_i = sum_q = np.float32(0)
         for j in range(part.size // 2):
             i, q = (part[2 * j] - centre_i) * gain, (part[2 * j + 1] - centre_q) * gain
-            out_i[j], out_q[j] = i, q
+            if is_exact:
+                exact[0, to + np.uint64(j)], exact[1, to + np.uint64(j)] = i, q
+            else:
+                out[0, to + np.uint64(j)], out[1, to + np.uint64(j)] = pack(i), pack(q)
             sum_i += i
             sum_q += q
         total += complex(sum_i, sum_q)
@@ -34,17 +43,16 @@ def _split(pairs: Planes, centre: complex, scale: float, out: Planes, at: int) -
 
 
 @kernel
-def decimate(planes: Planes, taps: Planes, step: int, out: Planes, at: int, count: int) -> None:
+def decimate(exact: Singles, taps: Singles, step: int, out: Planes, at: int, count: int) -> None:
     """Write `count` outputs of the FIR `taps`, `step` samples apart."""
     for k in range(count):
-        window_i = planes[0, k * step : k * step + taps.size]
-        window_q = planes[1, k * step : k * step + taps.size]
+        window_i = exact[0, k * step : k * step + taps.size]
+        window_q = exact[1, k * step : k * step + taps.size]
         sum_i = sum_q = np.float32(0)
         for j in range(taps.size):
             sum_i += window_i[j] * taps[j]
             sum_q += window_q[j] * taps[j]
-        out[0, at + k] = sum_i
-        out[1, at + k] = sum_q
+        out[0, at + k], out[1, at + k] = pack(sum_i), pack(sum_q)
 
 
 class Conditioner:
@@ -70,23 +78,23 @@ class Conditioner:
         """Condition `samples` into `out` from column `at`, and count the outputs."""
         if not self._scale:
             self._scale = 1 / (float(samples[: 1 << 15].astype(np.complex128).std()) or 1.0)
-        if self._if_cycles or not np.iscomplexobj(samples):
+        if self._if_cycles or samples.dtype.kind != "c":
             start_cycles = self._if_cycles * self._mixed % 1
             carrier = oscillator(self._if_cycles, samples.size, start_cycles)
             carrier *= samples - samples.mean()
             samples = carrier
         self._mixed += samples.size
-        pairs = np.require(samples, np.complex64, ["C", "W"]).view(np.float32)
+        pairs = (samples if samples.flags.carray else samples.copy()).view(np.float32)
         # The previous chunk's mean serves for this one, which saves a pass over the samples.
         self._mean = 0j if is_centred else self._mean
         centre = complex(samples.mean(dtype=np.complex128)) if self._mean is None else self._mean
         if self._step == 1:
-            self._mean = _split(pairs, centre, self._scale, out, at)
+            self._mean = split(pairs, centre, self._scale, out, _NOWHERE, at)
             return samples.size
         held = self._history.shape[1]
         planes = np.empty((2, held + samples.size), np.float32)
         planes[:, :held] = self._history
-        self._mean = _split(pairs, centre, self._scale, planes, held)
+        self._mean = split(pairs, centre, self._scale, out, planes, held)
         count = max(0, (planes.shape[1] - self._taps.size) // self._step + 1)
         decimate(planes, self._taps, self._step, out, at, count)
         self._history = planes[:, count * self._step :].copy()

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from receiver.frontend.band import choose_band
 from receiver.frontend.chunks import Chunk
 from receiver.frontend.cleaning import Finding
-from receiver.frontend.conditioning import OVERREAD_SAMPLES, Conditioner, Planes
+from receiver.frontend.conditioning import OVERREAD_SAMPLES, Conditioner
 from receiver.frontend.envelope import Envelopes
+from receiver.frontend.planes import SIGN, Planes, unpacked
 from receiver.sources.stream import Gap, Samples, StreamInfo
 
 _FILTER_S = 1e-3  # outlasts the decimator's filter
@@ -24,7 +25,7 @@ class Feed:
         self.envelopes = Envelopes()
         self.origin_s = 0.0
         self.first = self.end = self._released = 0
-        self.planes: Planes = np.zeros((2, 0), np.float32)
+        self.planes: Planes = np.zeros((2, 0), np.uint16)
         self._info, self._chunks = info, chunks
         self.conjugate, self._mirrored = conjugate, False
         self._conditioner = Conditioner(info, self.band)
@@ -81,15 +82,12 @@ class Feed:
 
     def samples(self, time_s: float, duration_s: float) -> NDArray[np.complex64]:
         """The same as `view`, as complex numbers."""
-        planes = self.view(time_s, duration_s)
-        samples = np.empty(planes.shape[1], np.complex64)
-        samples.real, samples.imag = planes
-        return samples
+        return _as_complex(self.view(time_s, duration_s))
 
     def mirror(self) -> None:
         """Mirror the spectrum about the carrier, of the samples held and of all to come."""
         self._mirrored = not self._mirrored
-        self.planes[1, : self.end - self.first] *= -1
+        self.planes[1, : self.end - self.first] ^= SIGN
 
     def swapped_samples(self, time_s: float, duration_s: float) -> NDArray[np.complex64]:
         """Samples as `swap` would leave them, from `time_s` or else the newest. Empty if real."""
@@ -99,9 +97,10 @@ class Feed:
         if not self._info.is_complex or raw.size < 2:
             return np.zeros(0, np.complex64)
         conditioner = Conditioner(self._info, self.band)
-        planes = np.empty((2, conditioner.room_for(raw.size)), np.float32)
+        planes = np.empty((2, conditioner.room_for(raw.size)), np.uint16)
         count = conditioner.write(_swapped(raw), planes, 0)
-        return np.asarray(planes[0, :count] + (-1j if self._mirrored else 1j) * planes[1, :count])
+        samples = _as_complex(planes[:, :count])
+        return samples.conj() if self._mirrored else samples
 
     def swap(self, time_s: float) -> float:
         """Pair each Q with the next I, since a value was lost before `time_s`.
@@ -114,7 +113,8 @@ class Feed:
             return max(time_s, self.origin_s + self.end / self.band.rate_hz + _FILTER_S)
         held = self.planes[:, : self.end - self.first]
         held[0], held[1, :-1] = held[1].copy(), held[0, 1:].copy()
-        held *= -1 if self._mirrored != self.conjugate else 1  # the sign of those to come
+        if self._mirrored != self.conjugate:  # the sign of those to come
+            held ^= SIGN
         return time_s
 
     @property
@@ -144,15 +144,21 @@ class Feed:
             kept = self.planes[:, kept_from - self.first : self.end - self.first]
             needed = max(wanted_end - max(self._released, kept_from), kept.shape[1]) + room
             if needed > self.planes.shape[1]:
-                self.planes = np.empty((2, needed + room // 2), np.float32)
+                self.planes = np.empty((2, needed + room // 2), np.uint16)
             self.planes[:, : kept.shape[1]] = kept
             self.first = kept_from
         at = self.end - self.first
         self._newest = samples.conj() if self.conjugate else samples
         count = self._conditioner.write(self._newest, self.planes, at, chunk.is_centred)
         if self._mirrored:
-            self.planes[1, at : at + count] *= -1
+            self.planes[1, at : at + count] ^= SIGN
         self.end += count
+
+
+def _as_complex(planes: Planes) -> NDArray[np.complex64]:
+    samples = np.empty(planes.shape[1], np.complex64)
+    samples.real, samples.imag = unpacked(planes)
+    return samples
 
 
 def _swapped(samples: Samples) -> NDArray[np.complex64]:

@@ -7,8 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.dsp.buckets import FOLDS, NOISE_WIDTH_BUCKETS, bucket_spectrum, gain, local_floor
+from receiver.dsp.buckets import (
+    FOLDS,
+    NOISE_WIDTH_BUCKETS,
+    bucket_spectrum,
+    folded,
+    gain,
+    local_floor,
+    stands_out,
+)
 from receiver.dsp.excision import BINS_PER_BUCKET, excise
+from receiver.dsp.plans import plan
 from receiver.sources.stream import Samples
 
 CHUNK_S = 0.064
@@ -53,6 +62,7 @@ class Notcher:
         self._is_complex = is_complex
         self._buckets = max(_FEWEST_BUCKETS, 1 << round(math.log2(1 + sample_rate_hz / _BUCKET_HZ)))
         self._frame = FOLDS * self._buckets
+        self._level = folded(np.ones(self._frame, np.float32))  # what an offset of 1 adds
         self._shift = self._buckets // 4  # its phase is unambiguous over four buckets
         noise_hz = NOISE_WIDTH_BUCKETS * max(sample_rate_hz / self._buckets, _BUCKET_HZ / 2)
         self._threshold = math.sqrt(10 ** (WEAKEST_JN0_DBHZ / 10) / noise_hz) / _FLOOR_OVER_NOISE
@@ -96,11 +106,10 @@ class Notcher:
 
     def _is_suspect(self, samples: NDArray[Any], loudest: int, mean: Any) -> bool:
         """A look at two frames, which is all that a clean chunk costs."""
-        frames = np.empty((2, self._frame), samples.dtype)
-        np.subtract(samples[loudest : loudest + self._frame], mean, out=frames[0])
-        np.subtract(samples[-self._frame :], mean, out=frames[1])
-        levels = np.abs(bucket_spectrum(frames))
-        return bool((levels > _SUSPECT * self._threshold * local_floor(levels)).any())
+        dft = plan((2, self._buckets))
+        for first, out in zip((loudest, samples.size - self._frame), dft.source, strict=True):
+            np.subtract(folded(samples[first : first + self._frame]), mean * self._level, out=out)
+        return stands_out(np.abs(dft.run()), _SUSPECT * self._threshold)
 
     def _measure(self, samples: NDArray[Any], loudest: int, start_sample: int) -> tuple[Tone, ...]:
         """Look at frames all through the chunk. Adjacent buckets that stand out are one carrier."""

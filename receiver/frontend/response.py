@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.dsp.plans import plan
-from receiver.frontend.conditioning import Band, Planes
+from receiver.frontend.conditioning import Band
+from receiver.frontend.planes import Planes, unpacked
 from receiver.signals.catalogue import SHARED_CHIP_RATE_HZ
 
 Floats = NDArray[np.float64]
@@ -144,7 +145,9 @@ def _density(planes: Planes, rate_hz: float) -> tuple[Floats, Floats, float]:
     dft = plan((batch, points))
     power = np.zeros(2 * points)
     for first in range(0, n_batches * batch * points, batch * points):
-        frames = planes[:, first : first + batch * points].reshape(2, batch, points) * window
+        frames = (
+            unpacked(planes[:, first : first + batch * points]).reshape(2, batch, points) * window
+        )
         dft.source.real, dft.source.imag = frames
         parts = dft.run().view(np.float32)
         power += np.einsum("ij,ij->j", parts, parts)

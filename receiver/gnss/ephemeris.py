@@ -87,6 +87,10 @@ class Ephemeris:
     n_dot_rad_s2: float = 0.0
     alert: bool = False
 
+    def __hash__(self) -> int:
+        """By a few fields, since caches ask in every epoch."""
+        return hash((self.prn, self.toe_s, self.m0_rad))
+
     @property
     def satellite(self) -> Satellite:
         """The system and PRN."""

@@ -1,5 +1,7 @@
 """From rays to what a tracker needs: each path's delay and carrier at given instants."""
 
+import cmath
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,26 +46,35 @@ def arrival(ray: Ray, factors: Floats) -> Arrival:
     """`factors` is the shared motion at `INSTANTS`."""
     model, problem, p = ray.model, ray.model.problem, ray.index
     blocks, template, values = problem.blocks, problem.template, model.paths.values[p]
-    duration_s, u = blocks.duration_s, INSTANTS - blocks.late
-    bent = factors[0] + values[LOADINGS:] @ factors[1:]
-    cycles = bent + blocks.frame_cycles(u) + u * (values[LINEAR] + values[QUADRATIC] * u)
+    duration_s, frame, is_bent = blocks.duration_s, blocks.frame, factors.any()
+    linear, quadratic = values[LINEAR:LOADINGS].tolist()
+    linear += frame.frequency_hz * duration_s
+    quadratic += frame.rate_hz_s * duration_s**2 / 2
+    u = INSTANTS - blocks.late
+    cycles, is_violent = u * (linear + quadratic * u), False
+    if is_bent:
+        bent = factors[0] + values[LOADINGS:] @ factors[1:]
+        cycles, is_violent = cycles + bent, bent.max() - bent.min() > _VIOLENT_CYCLES
 
     # The fit gives the mean delay over the path's window; its own carrier says how that moved.
-    weights = np.abs(model.carriers[p]) ** 2 / model.lengths[p]
-    per_cycle = 1 / template.signal.cycles_per_chip
-    mean_chips = ray.delay_chips - model.slides_chips[p] @ weights
-    delays_chips = problem.drift_chips * u - cycles * per_cycle + mean_chips
+    carrier, per_cycle = model.carriers[p], 1 / template.signal.cycles_per_chip
+    mean_chips = float(np.vdot(carrier, carrier * model.slides_chips[p]).real) / model.lengths.item(
+        p
+    )
+    start, middle, end = (
+        problem.drift_chips * u.item(k) - cycles.item(k) * per_cycle + ray.delay_chips - mean_chips
+        for k in (0, _MIDDLE, -1)
+    )
     linear, quadratic = (_CUBIC @ cycles).tolist()
-    is_violent = np.ptp(bent) > _VIOLENT_CYCLES
     last = (_LAST_CHIRP @ cycles[-3:] if is_violent else _CHIRP_AT_END @ cycles).tolist()
-    size, spread = abs(ray.amplitude), ray.level**0.5
-    first, end = model.paths.windows[p].tolist()
+    size, spread = abs(complex(ray.amplitude)), ray.level**0.5
+    on, off = model.paths.windows[p].tolist()
     turn = np.complex64(ray.amplitude.conjugate() / (size or 1.0))
-    shape = template.at(np.array([ray.delay_chips]))[0][0] * size
+    shape = template.at([ray.delay_chips])[0][0] * size
     return Arrival(
-        delays_chips=tuple(delays_chips[::_MIDDLE].tolist()),
+        delays_chips=(start, middle, end),
         sigma_chips=ray.sigma_chips,
-        cycles=cycles + np.angle(ray.amplitude) / (2 * np.pi),
+        cycles=cycles + cmath.phase(ray.amplitude) / math.tau,
         frequency_hz=linear / duration_s,
         frequency_sigma_hz=float(model.sigmas[p, LINEAR]) * spread / duration_s,
         rate_hz_s=2 * quadratic / duration_s**2,
@@ -72,7 +83,7 @@ def arrival(ray: Ray, factors: Floats) -> Arrival:
         amplitude=size,
         snr=size**2,
         resolved=ray.resolved,
-        whole=end - first == weights.size,
+        whole=off - on == carrier.size,
         shape=(template.colourer @ shape).astype(np.complex64),
         misshape=template.colourer @ model.misshapes[p] * turn,
     )

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.dsp.jit import inner, kernel
+from receiver.dsp.trigonometry import cosine_and_sine
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -42,16 +43,6 @@ def profiles_at(table: Complexes, first: float, step: float, delays: Floats) -> 
     for k in range(delays.size):
         profile_at(table, first, step, delays[k], out[k])
     return out
-
-
-@inner
-def cosine_and_sine(cycles: float) -> tuple[float, float]:
-    """To 1e-5, by Taylor series of the half angle, since library sines are not vectorised."""
-    x = np.pi * (cycles - np.rint(cycles))
-    q = x * x
-    s = x * (1 + q * (-1 / 6 + q * (1 / 120 + q * (-1 / 5040 + q * (1 / 362880)))))
-    c = 1 + q * (-1 / 2 + q * (1 / 24 + q * (-1 / 720 + q * (1 / 40320 - q * (1 / 3628800)))))
-    return c * c - s * s, 2 * s * c
 
 
 @inner

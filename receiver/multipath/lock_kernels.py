@@ -3,9 +3,10 @@
 import numpy as np
 
 from receiver.dsp.jit import kernel
+from receiver.dsp.ranks import ranked
+from receiver.dsp.trigonometry import cosine_and_sine
 from receiver.multipath import thresholds as limits
-from receiver.multipath.fit_kernel import Complexes, Floats, Ints, Singles, cosine_and_sine
-from receiver.multipath.row_kernels import ranked
+from receiver.multipath.fit_kernel import Complexes, Floats, Ints, Singles
 from receiver.signals.signal import ROW_S
 
 STRONG_CELL = 20.0  # over the noise; a path this strong reaches the other filters too
@@ -118,5 +119,5 @@ def normalise(sums: Complexes, weights: Singles, noise: float) -> float:
         for j in range(scales.size):
             parts[d, j] *= scales[j]
             total += parts[d, j] * parts[d, j]
-        energy += total
+        energy += float(total)
     return energy

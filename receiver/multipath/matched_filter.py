@@ -9,26 +9,32 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver.dsp.chirps import centred_time_s, order_of_rate, rate_step_hz_s
 from receiver.dsp.order_bank import bank_sums
-from receiver.multipath.fit_kernel import Complexes, Floats
+from receiver.multipath.fit_kernel import Complexes, Floats, Singles
 from receiver.multipath.lock_kernels import dechirper
-from receiver.multipath.row_kernels import phasor
+from receiver.multipath.row_kernels import magnitudes, phasor
 from receiver.multipath.thresholds import USUAL_RATE_HZ_S
 from receiver.signals.signal import ROW_S
 
 # From a series and orders to each cell's cycles per sample and |Σ x·conj(chirp)|, a row per order.
-Kernel = Callable[[Complexes, Floats], tuple[Floats, Floats]]
+Kernel = Callable[[Complexes, Floats], tuple[Floats, NDArray[np.floating]]]
 
 _MOST_RATE_STEPS = 128
+_BATCH_POINTS = 1 << 14  # stays in cache
 _NO_SIGNS, _NO_BITS = np.zeros(0), np.zeros(0, np.int64)
 
 
-def float_kernel(x: Complexes, orders: Floats) -> tuple[Floats, Floats]:
+def float_kernel(x: Complexes, orders: Floats) -> tuple[Floats, Singles]:
     """`frft_bank`, whose output chirp has no effect on magnitudes, at half-bin spacing."""
     points = 1 << int(1.9 * x.size).bit_length()
-    return _cycles(points), np.abs(bank_sums(x, orders, points))
+    sizes, together = np.empty((orders.size, points), np.float32), max(_BATCH_POINTS // points, 1)
+    for first in range(0, orders.size, together):
+        sums = bank_sums(x, orders[first : first + together], points)
+        magnitudes(sums.view(np.float32), sizes[first : first + together])
+    return _cycles(points), sizes
 
 
 def fixed_kernel(x: Complexes, orders: Floats) -> tuple[Floats, Floats]:

@@ -162,8 +162,15 @@ def _tables(n: int) -> tuple[Floats, Ints]:
 def _cosines(series: Floats) -> Floats:
     """The DCT-II, scaled so that the terms' squares sum to the series's mean square."""
     n = series.shape[1]
-    spectra = np.fft.rfft(series, 2 * n)[:, :n] * np.exp(-0.5j * np.pi / n * np.arange(n))
-    return np.asarray(spectra.real * (2**0.5 / n))
+    # Makhoul (1980): the even terms and then the odd ones backwards need an FFT of n points.
+    spectra = np.fft.rfft(np.concatenate([series[:, ::2], series[:, 1::2][:, ::-1]], axis=1))
+    spectra *= _quarter_turn(n)
+    return np.concatenate([spectra.real, -spectra.imag[:, (n - 1) // 2 : 0 : -1]], axis=1)
+
+
+@lru_cache(maxsize=8)
+def _quarter_turn(n: int) -> np.ndarray:
+    return np.asarray(np.exp(-0.5j * np.pi / n * np.arange(n // 2 + 1)) * (2**0.5 / n))
 
 
 def _from_cosines(terms: Floats) -> Floats:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from receiver.dsp.jit import inner, kernel
+from receiver.dsp.trigonometry import cosine_and_sine
 from receiver.multipath.fit_kernel import (
     LINEAR,
     Complexes,
     Floats,
     Ints,
     Singles,
-    cosine_and_sine,
     matched,
 )
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.correlation.kernels.simd import RUN, weighted_run
-from receiver.dsp.jit import inner, kernel
-from receiver.multipath.fit_kernel import Complexes, Floats, Ints, Singles, cosine_and_sine
+from receiver.correlation.kernels.simd import MIX, mix_rows
+from receiver.dsp.jit import kernel
+from receiver.dsp.trigonometry import cosine_and_sine
+from receiver.multipath.fit_kernel import Complexes, Floats, Ints, Singles
 
 
 @kernel
@@ -25,51 +26,43 @@ def phasor(cycles: NDArray[Any]) -> Complexes:
 
 @kernel
 def mixed(matrix: Complexes, rows: Complexes, by_column: bool) -> tuple[Complexes, Floats]:
-    """`matrix` @ `rows`, or its transpose if it is stored `by_column`, and each result's energy.
-
-    A product is a real mix of the rows and of j times them, a tile of columns at a time.
-    """
+    """`matrix` @ `rows`, or its transpose if it is stored `by_column`, and each result's energy."""
     (n_out, n_in), n = matrix.shape, rows.shape[1 - by_column]
-    weights, values = matrix.view(np.float32), rows.view(np.float32)
+    weights, source, width = matrix.view(np.float32), rows.view(np.uint64), np.uint64(MIX // 2)
     out, energies = np.empty((n_out, 2 * n), np.float32), np.zeros(n_out)
-    tile, sums = np.zeros((2 * n_in, RUN), np.float32), np.empty(RUN, np.float32)
-    offsets = np.empty(2 * n_in, np.int64)
-    for d in range(offsets.size):
-        offsets[d] = d * RUN
-    for first in range(0, n, RUN // 2):
-        count = min(RUN // 2, n - first)
+    tile, last = np.zeros((n_in, MIX), np.float32), np.empty(MIX, np.float32)
+    target = tile.view(np.uint64)
+    for start in range(0, n, MIX // 2):
+        first, count = np.uint64(start), np.uint64(min(MIX // 2, n - start))
         for d in range(n_in):
-            plain, turned = tile[2 * d], tile[2 * d + 1]
             if by_column:
-                source, target = rows.view(np.uint64)[first:], plain.view(np.uint64)
                 for m in range(count):
-                    target[m] = source[m, d]
+                    target[d, m] = source[first + m, d]
             else:
-                row = values[d, 2 * first :]
-                for j in range(2 * count):
-                    plain[j] = row[j]
-            for m in range(RUN // 2):
-                turned[2 * m], turned[2 * m + 1] = -plain[2 * m + 1], plain[2 * m]
+                for m in range(count):
+                    target[d, m] = source[d, first + m]
         for k in range(n_out):
-            weighted_run((tile, 0), (offsets, 0), (weights, 2 * k * n_in), (sums, 0), 2 * n_in)
-            energy, at = np.float32(0), np.uint64(2 * first)
-            for j in range(np.uint64(2 * count)):
-                out[k, at + j] = sums[j]
-                energy += sums[j] * sums[j]
-            energies[k] += energy
+            if count == width:
+                mix_rows((tile, 0), (weights, 2 * k * n_in), (out, 2 * (k * n + start)), n_in)
+            else:
+                mix_rows((tile, 0), (weights, 2 * k * n_in), (last, 0), n_in)
+                for j in range(2 * (n - start)):
+                    out[k, 2 * start + j] = last[j]
+    for k in range(n_out):
+        energy = np.float32(0)
+        for j in range(2 * n):
+            energy += out[k, j] * out[k, j]
+        energies[k] = energy
     return out.view(np.complex64), energies
 
 
-@inner
-def ranked(values: Floats, rank: int) -> float:
-    """`sorted(values)[rank]`, by counting: for some dozens that is quicker than a sort."""
-    result = -np.inf
-    for i in range(values.size):
-        below = 0
-        for j in range(values.size):
-            below += values[j] < values[i]
-        result = max(result, values[i]) if below <= rank else result
-    return result
+@kernel
+def magnitudes(parts: Singles, out: Singles) -> None:
+    """Of rows of interleaved real and imaginary parts."""
+    for k in range(len(out)):
+        for m in range(out.shape[1]):
+            re, im = parts[k, 2 * m], parts[k, 2 * m + 1]
+            out[k, m] = np.sqrt(re * re + im * im)
 
 
 @kernel

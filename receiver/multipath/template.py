@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from receiver.dsp.chirps import phasor
 from receiver.frontend.response import Floats, FrontEnd, ideal_front_end
@@ -125,7 +125,7 @@ class Template:
         """The norm of the profile's slope, per chip: 2π times the rms bandwidth."""
         return float(np.linalg.norm(self.table[1, self.delays_chips.size // 2]))
 
-    def at(self, delays_chips: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
+    def at(self, delays_chips: ArrayLike) -> tuple[NDArray[Any], NDArray[Any]]:
         """Profiles and slopes at any delays, a row each, by cubic Hermite interpolation."""
         parts = profiles_at(self.table, *self.grid, np.array(delays_chips, np.float64))
         return parts[:, 0], parts[:, 1]

@@ -1,5 +1,6 @@
 """`details.bin`: what the figures need of each CPI. docs/run-folder.md has the layout."""
 
+import math
 import struct
 import zlib
 from pathlib import Path
@@ -108,6 +109,8 @@ def _finite(values: NDArray[np.float32]) -> NDArray[np.float32]:
 
 
 def _quantise(values: NDArray[Any], dtype: str, top: int) -> tuple[float, bytes]:
-    parts = _finite(_parts(values))
-    scale = max(float(np.abs(parts).max(initial=0.0)), 1e-20) / top
+    parts = _parts(values)
+    if not math.isfinite(peak := float(np.abs(parts).max(initial=1e-20))):
+        return _quantise(_finite(parts).view(np.complex64), dtype, top)
+    scale = peak / top
     return scale, np.rint(parts * (1 / scale)).astype(dtype).tobytes()

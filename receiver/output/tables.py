@@ -4,8 +4,9 @@ import contextlib
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -80,9 +81,9 @@ class Table:
 
     def encode(self, rows: Iterable[Sequence[Any]]) -> bytes:
         """One line per row. A value that is None or not finite leaves its cell empty."""
-        formats = self.formats.values()
+        writers = [_writer(form) for form in self.formats.values()]
         return "".join(
-            ",".join([_cell(value, form) for value, form in zip(row, formats, strict=True)]) + "\n"
+            ",".join([write(value) for value, write in zip(row, writers, strict=True)]) + "\n"
             for row in rows
         ).encode()
 
@@ -164,11 +165,15 @@ def select(columns: Columns, which: NDArray[Any]) -> Columns:
     return {name: values[which] for name, values in columns.items()}
 
 
-def _cell(value: Any, form: str) -> str:
+@cache
+def _writer(form: str) -> Callable[[Any], str]:
     if form == TEXT:
-        return str(value)
-    if value is None or not math.isfinite(value):
-        return ""
-    if form == TIME:
-        return f"{value:.12f}".rstrip("0").rstrip(".")
-    return format(int(value), form) if form == WHOLE else format(value, "z" + form)
+        return str
+    text: Callable[[Any], str] = (
+        "%d".__mod__ if form == WHOLE else _time if form == TIME else f"{{:z{form}}}".format
+    )
+    return lambda value: "" if value is None or not math.isfinite(value) else text(value)
+
+
+def _time(value: float) -> str:
+    return f"{value:.12f}".rstrip("0").rstrip(".")

@@ -74,13 +74,20 @@ def carry_observation(observation: Observation, later_s: float, cpi_s: float) ->
     cycles = (doppler_hz + rate_hz_s * later_s / 2) * later_s
     later_hz = doppler_hz + rate_hz_s * later_s
     history = observation.carrier_history_cycles
-    if history is not None and cpi_s and np.isfinite(history).all():
-        times_s = np.linspace(-cpi_s / 2, cpi_s / 2, len(history))
-        rest = history - (doppler_hz + rate_hz_s * times_s / 2) * times_s
-        cycles += float(np.interp(later_s, times_s, rest))
-        span_s = np.clip(later_s + _DOPPLER_SPAN_S * np.array([-0.5, 0.5]), *times_s[[0, -1]])
-        if span_s[1] - span_s[0] >= _DOPPLER_SPAN_S / 2:  # a shorter span is too noisy
-            later_hz += (np.diff(np.interp(span_s, times_s, rest)) / np.diff(span_s)).item()
+    if history is not None and cpi_s and math.isfinite(sum(known := history.tolist())):
+        step_s = cpi_s / (len(known) - 1)
+        times_s = [k * step_s - cpi_s / 2 for k in range(len(known))]
+        rest = [
+            c - (doppler_hz + rate_hz_s * t / 2) * t for c, t in zip(known, times_s, strict=True)
+        ]
+        first_s, last_s = (
+            min(max(later_s + side * _DOPPLER_SPAN_S, -cpi_s / 2), cpi_s / 2)
+            for side in (-0.5, 0.5)
+        )
+        now, first, last = np.interp((later_s, first_s, last_s), times_s, rest).tolist()
+        cycles += now
+        if last_s - first_s >= _DOPPLER_SPAN_S / 2:  # a shorter span is too noisy
+            later_hz += (last - first) / (last_s - first_s)
     range_m = observation.pseudorange_m
     return replace(
         observation,

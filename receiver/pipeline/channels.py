@@ -11,7 +11,7 @@ from receiver.correlation.cancellation import split_cn0_hz
 from receiver.correlation.correlator import SlowTime, Spread
 from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering, code_lead_chips, steering_of
-from receiver.frontend.conditioning import Planes
+from receiver.frontend.planes import Planes
 from receiver.frontend.response import measure_front_end
 from receiver.gnss.satellite import Satellite
 from receiver.multipath.bits import NO_TIMING

@@ -17,6 +17,7 @@ from receiver.sources.stream import REFERENCE_SIGNAL, Gap, GapKind, SampleBlock,
 LARGEST_VALUE = 1e15  # sums of squares of anything larger overflow a float32
 _SHORTEST_FILL_CHIPS = 48  # a code without noise stays level for up to 20
 _SHORTEST_FILL_SAMPLES = 64
+_JOINT_SAMPLES = 8
 _CHANCE_SAMPLES = 1 << 15
 _FREELY_LISTED_FAULTS = 100
 _LISTING_INTERVAL_S = 1.0
@@ -133,6 +134,10 @@ class Screen:
 
     def _is_clean_joint(self, before: Samples, after: Samples) -> bool:
         """Whether no fault runs from one array into the next, so that neither need be copied."""
+        ends, (start,) = before[-_JOINT_SAMPLES:].tolist(), after[:1].tolist()
+        last = ends[-1]
+        if abs(last) < LARGEST_VALUE and start != last and ends.count(last) < len(ends):
+            return True  # the usual case, at a tenth of the cost
         reach = self._shortest_fill // 2 - 1
         tail, head = before[-reach:], after[:reach]
         sound = not self._unusable(tail[-1:]).any()
@@ -152,12 +157,18 @@ class Screen:
         values = samples.view(np.float32)
         if self._is_float and not (values.min() > -LARGEST_VALUE and values.max() < LARGEST_VALUE):
             return False
-        # Any filled stretch covers a whole row. A few columns rule out nearly all rows.
+        # Any filled stretch reaches from one of these samples to the next. A few more of those
+        # between rule out nearly all such pairs.
         width = self._shortest_fill // 2
-        rows = samples[: samples.size // width * width].reshape(-1, width)
-        suspects = np.flatnonzero(rows[:, 0] == rows[:, -1])
+        probes = samples[::width].copy()
+        suspects = (probes[1:] == probes[:-1]).nonzero()[0]
+        rows = samples[: (probes.size - 1) * width].reshape(-1, width)
         for parts in (2, 3, 5):
-            suspects = suspects[rows[suspects, 0] == rows[suspects, width // parts]]
+            if not suspects.size:
+                return True
+            suspects = suspects[
+                samples.take(suspects * width + width // parts) == probes.take(suspects)
+            ]
         return not (rows[suspects] == rows[suspects, :1]).all(axis=1).any()
 
     def _settled(self, start: int, samples: Samples, omitted: int) -> Iterator[SampleBlock]:

@@ -14,6 +14,7 @@ from receiver.correlation.correlator import SlowTime, Taps
 from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering
 from receiver.dsp.jit import inner, kernel
+from receiver.dsp.trigonometry import arctangent, cosine_and_sine
 from receiver.multipath.records import Conventional
 from receiver.signals.signal import ROW_S, Signal
 
@@ -89,13 +90,14 @@ class Loops:
         covariance = ((taps * spectrum) @ taps.conj().T).real
         covariance += 1e-6 * spectrum.sum() * np.eye(bank.n_taps)
         steps = round(_RANGE_CHIPS * _STEPS_PER_CHIP)
-        delays_chips = np.arange(-steps, steps + 1) / _STEPS_PER_CHIP
-        wanted = np.exp(2j * np.pi * np.outer(delays_chips, per_chip)) * spectrum
-        peak = (wanted[steps:] @ gain).real
-        self.side_peak_steps = int(peak.argmin()) if is_boc else 0
-        views = np.stack([wanted, 1j * sines * wanted], axis=1)
-        weights = (views @ taps.conj().T).real @ np.linalg.inv(covariance)
-        self.weights = np.ascontiguousarray(weights, np.float32)
+        waves = np.empty((2 * steps + 1, per_chip.size), np.complex128)
+        waves[0] = np.exp(-2j * np.pi * steps / _STEPS_PER_CHIP * per_chip)
+        waves[1:] = np.exp(2j * np.pi / _STEPS_PER_CHIP * per_chip)
+        np.cumprod(waves, axis=0, out=waves)
+        self.side_peak_steps = int((waves[steps:] @ (spectrum * gain)).real.argmin()) * is_boc
+        prompt = taps.conj().T @ np.linalg.inv(covariance) * spectrum[:, None]
+        weights = (waves @ np.hstack([prompt, 1j * sines[:, None] * prompt])).real
+        self.weights = weights.astype(np.float32).reshape(len(waves), 2, -1)
 
     def run(
         self, state: LoopState, slow: SlowTime, time_s: float
@@ -167,7 +169,7 @@ def close_loops(
     previous = 0j
     for row in range(n):
         history[0, row], history[1, row], history[2, row] = delay, frequency, cycles
-        index = round((delay - lag_chips[row]) * _STEPS_PER_CHIP) + middle
+        index = int((delay - lag_chips[row]) * _STEPS_PER_CHIP + (middle + 0.5))
         index = min(max(index, 0), len(weights) - 1)
         p_re = p_im = d_re = d_im = np.float32(0)
         for k in range(taps.shape[1]):
@@ -175,8 +177,8 @@ def close_loops(
             p_im += weights[index, 0, k] * taps[row, k].imag
             d_re += weights[index, 1, k] * taps[row, k].real
             d_im += weights[index, 1, k] * taps[row, k].imag
-        angle = np.float32(2 * np.pi * (cycles - np.floor(cycles)))
-        prompt = complex(p_re, p_im) * complex(np.cos(angle), -np.sin(angle))
+        cosine, sine = cosine_and_sine(cycles)
+        prompt = complex(p_re, p_im) * complex(cosine, -sine)
         prompts[row] = prompt
         energy = prompt.real**2 + prompt.imag**2
         power += (energy - power) / min(row + 1, 50)
@@ -202,8 +204,8 @@ def close_loops(
         previous = prompt
         if not power > 0:
             continue
-        phase_error = np.arctan(np.float32(prompt.imag / (prompt.real + 1e-30))) / (2 * np.pi)
-        frequency_error = turn.imag * np.sign(turn.real) / power / (2 * np.pi * ROW_S)
+        phase_error = arctangent(prompt.imag, prompt.real) * (0.5 / np.pi)
+        frequency_error = turn.imag * np.copysign(0.5 / (np.pi * ROW_S), turn.real) / power
         rate += (pll**3 * phase_error + fll**2 * frequency_error) * ROW_S
         push = rate + 1.1 * pll**2 * phase_error + 1.414 * fll * frequency_error
         frequency += push * ROW_S
@@ -211,7 +213,7 @@ def close_loops(
         cycles += advance
         rows += 1
         gain = max(4 * DLL_BANDWIDTH_HZ * ROW_S, 2 / (rows + 10))
-        delay += gain * (d_re * p_re + d_im * p_im) / power - advance / cycles_per_chip
+        delay += gain * (d_re * p_re + d_im * p_im) / power - advance * (1 / cycles_per_chip)
         delay = min(max(delay, -_RANGE_CHIPS), _RANGE_CHIPS)
     state[0], state[1], state[2], state[3], state[4] = delay, cycles, frequency, rate, rows
     # Across the previous prompt, a row holds half of its own noise and half of the previous one's.

@@ -11,6 +11,7 @@ from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering
 from receiver.frontend.band import Band, choose_band
 from receiver.frontend.conditioning import Conditioner, decimate
+from receiver.frontend.planes import packed, unpacked
 from receiver.signals.beidou_b1c import BEIDOU_B1C
 from receiver.signals.galileo_codes import made_up_codes
 from receiver.signals.galileo_e1 import galileo_e1
@@ -27,7 +28,7 @@ E1 = galileo_e1(made_up_codes())
 def correlate(rate_hz, fixed, n_rows=3, signal=GPS_L1CA):
     bank = TapBank(Band(rate_hz, 1, rate_hz / 2))
     shape = 2, round(rate_hz * (n_rows + 2) / 1000)
-    planes = np.random.default_rng(0).standard_normal(shape, np.float32)
+    planes = packed(np.random.default_rng(0).standard_normal(shape, np.float32))
     rows = Accumulator(bank, [replace(STEERING, signal=signal)], 0.0, 0.0, n_rows)
     rows.add(planes, 0, n_rows, fixed)
     return bank, planes, rows
@@ -45,7 +46,7 @@ def test_the_kernel_matches_a_sum_over_the_codes_fourier_series(rate_hz, signal)
     series = signal.harmonics(7, harmonics) * bank.passband(harmonics / signal.code_period_s)
     samples = np.arange(rows.row_ends[2] - bank.row_samples, rows.row_ends[2])
     t = samples / rate_hz
-    wiped = (planes[0] + 1j * planes[1])[samples] * np.exp(-2j * np.pi * STEERING.cycles_at(t))
+    wiped = ([1, 1j] @ unpacked(planes))[samples] * np.exp(-2j * np.pi * STEERING.cycles_at(t))
     chips = (t[0] - slow.times_s[2]) * 1.023e6 + (slow.first_row + 2.5) * 1023 - slow.lag_chips[2]
     turn = np.exp(2j * np.pi / (rate_hz * signal.code_period_s))
     spectrum = czt(wiped, harmonics.size, turn, turn**top)
@@ -154,9 +155,10 @@ def test_rows_outside_the_samples_are_refused():
 def test_the_decimator_matches_scipy():
     rng = np.random.default_rng(2)
     planes, taps = rng.standard_normal((2, 500), np.float32), rng.standard_normal(49, np.float32)
-    out = np.zeros((2, 100), np.float32)
+    out = np.zeros((2, 100), np.uint16)
     decimate(planes, taps, 3, out, 0, 100)
-    np.testing.assert_allclose(out, upfirdn(taps[::-1], planes, down=3)[:, 16:116], atol=1e-4)
+    plain = upfirdn(taps[::-1], planes, down=3)[:, 16:116]
+    np.testing.assert_allclose(unpacked(out), plain, rtol=2**-8, atol=1e-4)  # bfloat16's rounding
 
 
 def test_conditioning_keeps_time_and_phase_across_chunks():
@@ -164,10 +166,10 @@ def test_conditioning_keeps_time_and_phase_across_chunks():
     band = choose_band(info)
     t = np.arange(48_000) / 24e6
     real = (5 + np.cos(2 * np.pi * (6e6 + 3e6) * t + 0.3)).astype(np.float32)
-    conditioner, planes, at = Conditioner(info, band), np.zeros((2, 25_000), np.float32), 0
+    conditioner, planes, at = Conditioner(info, band), np.zeros((2, 25_000), np.uint16), 0
     for chunk in np.split(real, [16_008, 30_000]):
         at += conditioner.write(chunk, planes, at)
     kept = np.arange(50, at)
-    turned = (planes[0] + 1j * planes[1])[kept] * np.exp(-2j * np.pi * 3e6 * kept / band.rate_hz)
+    turned = ([1, 1j] @ unpacked(planes))[kept] * np.exp(-2j * np.pi * 3e6 * kept / band.rate_hz)
     assert band.decimation == 2
     np.testing.assert_allclose(turned, np.exp(0.3j), atol=0.005)

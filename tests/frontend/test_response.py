@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from receiver.frontend.conditioning import Band
+from receiver.frontend.planes import packed
 from receiver.frontend.response import measure_front_end
 
 
@@ -10,7 +11,7 @@ def measured(density, rate_hz, bandwidth_hz=None, total_cn0_hz=2e5):
     chips = np.fft.fftfreq(1 << 19, 1.023e6 / rate_hz)
     white = np.random.default_rng(0).standard_normal(2 * chips.size).view(np.complex128)
     samples = np.fft.ifft(white * np.sqrt(density(chips)))
-    planes = np.array([samples.real, samples.imag], np.float32)
+    planes = packed([samples.real, samples.imag])
     return measure_front_end(planes, Band(rate_hz, 1, rate_hz / 2), bandwidth_hz, total_cn0_hz)
 
 

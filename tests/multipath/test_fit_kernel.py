@@ -55,7 +55,7 @@ def test_normal_equations_are_those_of_the_numerical_jacobian(model):
     )
     jacobian, misses = (behind - ahead) / 2e-4, plain_misses(values, problem, windows)
     carriers = np.stack([start.carriers.real, start.carriers.imag], axis=1)
-    explained, hessian, gradient = kernel(fit_kernel.normal_equations.py_func)(
+    explained, hessian, gradient = kernel(fit_kernel.normal_equations)(
         problem.rows.view(np.float32),
         start.profiles,
         carriers,

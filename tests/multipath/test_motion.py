@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.fft import dct
 
 from receiver.multipath import phases
-from receiver.multipath.motion import NO_MOTION, shared_motion
+from receiver.multipath.motion import NO_MOTION, _cosines, shared_motion
 from tests.multipath.slow_time import (
     Ray,
     T,
@@ -69,3 +70,9 @@ def test_a_bend_in_one_satellites_phase_alone_is_no_echo(seed):
     rng = np.random.default_rng(seed)
     channels = [channel(prn, [Ray(cycles=(prn == 1) * 2.5 * T**3)], rng) for prn in range(1, 7)]
     assert [len(each.arrivals) for each in separated(channels)] == [1] * 6
+
+
+@pytest.mark.parametrize("n", [16, 17, 102])
+def test_the_cosine_transform_is_scipys(n):
+    series = np.random.default_rng(n).normal(size=(3, n))
+    np.testing.assert_allclose(_cosines(series), dct(series) / (2**0.5 * n), atol=1e-12)

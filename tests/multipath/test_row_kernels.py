@@ -10,17 +10,42 @@ from receiver.multipath.cross_correlation import Leaks
 from receiver.multipath.sparse_start import _filters
 from tests.multipath.profiles import G01
 from tests.multipath.slow_time import TEMPLATES
+from tests.plain_signals import noise
 
 pytestmark = pytest.mark.parametrize("seed", range(4))
-
-
-def noise(rng, *shape):
-    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)).astype(np.complex64)
 
 
 def test_phasor(seed):
     cycles = np.random.default_rng(seed).normal(0, 10.0 ** (2 * seed), (3, 50)).T
     np.testing.assert_allclose(row_kernels.phasor(cycles), chirps.phasor(cycles), atol=1e-5)
+
+
+@pytest.mark.parametrize("by_column", [False, True])
+def test_mixed(seed, by_column):
+    rng = np.random.default_rng(seed)
+    matrix, rows = noise(rng, 1 + 2 * seed, 5), noise(rng, 5, (3, 32, 64, 101)[seed])
+    ours, energies = row_kernels.mixed(matrix, rows.T.copy() if by_column else rows, by_column)
+    np.testing.assert_allclose(ours, matrix @ rows, atol=1e-5)
+    np.testing.assert_allclose(energies, np.sum(np.abs(matrix @ rows) ** 2, axis=1), rtol=1e-5)
+
+
+def test_magnitudes(seed):
+    values, out = noise(np.random.default_rng(seed), 3, 37), np.empty((3, 37), np.float32)
+    row_kernels.magnitudes(values.view(np.float32), out)
+    np.testing.assert_allclose(out, np.abs(values), rtol=1e-6)
+
+
+@pytest.mark.parametrize("runs_on", [False, True])
+def test_resampled(seed, runs_on):
+    rng = np.random.default_rng(seed)
+    known_u, values = np.sort(rng.uniform(-0.5, 0.5, 3 + 9 * seed)), rng.normal(size=3 + 9 * seed)
+    u = np.linspace(-0.7, 0.7, 50)
+    first, last = (
+        (values[a] - values[b]) / (known_u[a] - known_u[b]) for a, b in ((0, 2), (-1, -3))
+    )
+    beyond = first * np.minimum(u - known_u[0], 0) + last * np.maximum(u - known_u[-1], 0)
+    plain = np.interp(u, known_u, values) + runs_on * beyond
+    np.testing.assert_allclose(row_kernels.resampled(u, known_u, values, runs_on), plain, atol=1e-9)
 
 
 def test_turned_sums(seed):

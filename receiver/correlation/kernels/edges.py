@@ -12,7 +12,7 @@ from receiver.correlation.kernels.floating import BLOCK_ROWS, Ints, Singles, Wor
 from receiver.correlation.kernels.simd import RUN, weighted_run
 from receiver.correlation.replica import WORD_GAIN
 from receiver.dsp.jit import inner, kernel
-from receiver.frontend.conditioning import Planes
+from receiver.frontend.planes import Planes, unpack
 
 _FINE = 256
 
@@ -30,7 +30,8 @@ def _wipe(
         for j in range(np.uint64(min(_FINE, n - block * _FINE))):
             at = done + np.uint64(j)
             c_i, c_q = f_i[j] * t_i - f_q[j] * t_q, f_i[j] * t_q + f_q[j] * t_i
-            v_i, v_q = x_i[at] * c_i - x_q[at] * c_q, x_i[at] * c_q + x_q[at] * c_i
+            i, q = unpack(x_i[at]), unpack(x_q[at])
+            v_i, v_q = i * c_i - q * c_q, i * c_q + q * c_i
             wiped[at + at], wiped[at + at + np.uint64(1)] = v_i, v_q
             sum_i += v_i * np.float32(code[at])
             sum_q += v_q * np.float32(code[at])

@@ -18,7 +18,7 @@ from receiver.correlation.kernels.simd import (
 )
 from receiver.correlation.replica import WORD_GAIN
 from receiver.dsp.jit import inner, kernel
-from receiver.frontend.conditioning import Planes
+from receiver.frontend.planes import Planes, unpack
 
 Ints = NDArray[np.int64]
 Words = NDArray[np.int16]
@@ -53,15 +53,14 @@ def carrier_factors(step: float, n: int, gain: float, coarse: Singles, fine: Sin
 def _to_words(planes: Planes, low: int, high: int, samples: Words) -> float:
     """Scale and round columns `low` to `high` into `samples`; return the gain."""
     first, n = np.uint64(low), np.uint64(high - low)  # unsigned indices let the loops vectorise
-    largest = np.int32(0)
+    largest = np.uint16(0)
     for part in range(2):
         for j in range(n):  # sizes of floats order as their bits do
-            bits = np.float32(planes[part, first + j]).view(np.int32)
-            largest = max(largest, np.int32(bits & 0x7FFFFFFF))
-    gain = np.float32(_LARGEST_WORD / (np.int32(largest).view(np.float32) + 1e-20))
+            largest = max(largest, np.uint16(planes[part, first + j] & 0x7FFF))
+    gain = np.float32(_LARGEST_WORD / (unpack(largest) + 1e-20))
     for part in range(2):
         for j in range(n):
-            samples[part, j] = np.int32(np.rint(planes[part, first + j] * gain))
+            samples[part, j] = np.int32(np.rint(unpack(planes[part, first + j]) * gain))
     return float(gain)
 
 

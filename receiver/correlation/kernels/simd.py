@@ -21,7 +21,7 @@ _FEATURES = (config.CPU_FEATURES or codegen.get_host_cpu_features()).split(",")
 LANES = 16 if "+avx512bw" in _FEATURES else 8 if "+avx2" in _FEATURES else 4  # of 32 bits
 WORDS = 2 * LANES  # of 16 bits
 WIDE_TAPS, NARROW_TAPS = 5, 4  # whose I and Q fit in 16 registers, beside what the loop needs
-RUN = 8 * LANES
+RUN, MIX = 8 * LANES, 4 * LANES
 
 _PMADDWD = {4: "sse2.pmadd.wd", 8: "avx2.pmadd.wd", 16: "avx512.pmaddw.d.512"}[LANES]
 _HAS_PMADDWD = "+sse2" in _FEATURES
@@ -180,5 +180,31 @@ def _run(_: Any, values: Any, offsets: Any, weights: Any, out: Any, n: Any) -> A
     return types.void(values, offsets, weights, out, types.int64), _emitter(_emit_run)
 
 
+def _emit_mix(builder: Any, tile: Any, weights: Any, out: Any, n: Any) -> None:
+    count = MIX // LANES
+    totals = _totals(builder, _SINGLES, 2 * count)  # by the weights' real and imaginary parts
+    with cgutils.for_range(builder, n) as loop:
+        source, first = (builder.mul(loop.index, _INDEX(size)) for size in (MIX, 2))
+        for k, total in enumerate(totals):
+            part, vector = divmod(k, count)
+            weight = _splat(
+                builder, _SINGLES, builder.gep(weights, [builder.add(first, _INDEX(part))])
+            )
+            value = _load(builder, _SINGLES, tile, builder.add(source, _INDEX(vector * LANES)))
+            product = builder.fmul(weight, value, flags=_FUSE)
+            builder.store(builder.fadd(builder.load(total), product, flags=_FUSE), total)
+    swap, signs = _SUMS([k ^ 1 for k in range(LANES)]), _SINGLES([-1.0, 1.0] * (LANES // 2))
+    for k in range(count):
+        plain, turned = builder.load(totals[k]), builder.load(totals[count + k])
+        turned = builder.fmul(builder.shuffle_vector(turned, turned, swap), signs)
+        _store(builder, builder.fadd(plain, turned), out, _INDEX(k * LANES))
+
+
+def _mix(_: Any, tile: Any, weights: Any, out: Any, n: Any) -> Any:
+    """out = Σ weights[i]·tile[i] over i < n. All are complex, and a row has MIX floats."""
+    return types.void(tile, weights, out, types.int64), _emitter(_emit_mix)
+
+
+mix_rows = intrinsic(_mix)
 make_carrier, wipe, weighted_run = intrinsic(_carrier), intrinsic(_wipe), intrinsic(_run)
 add_wide_tile, add_narrow_tile = _tile(WIDE_TAPS), _tile(NARROW_TAPS)

@@ -13,7 +13,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,6 @@ _CLEAN_EVIDENCE = -1.0  # passes an unusual word, but none that goes against a f
 _PARITY_BITS = WORD_BITS - DATA_BITS
 _ANY_TAIL = np.ones(1 << _PARITY_BITS)
 _EVEN_TAIL = np.tile([2.0, 0.0, 0.0, 2.0], _ANY_TAIL.size // 4)
-_SHIFTS = np.arange(WORD_BITS - 1, -1, -1)
 _NEIGHBOURS = np.add.outer(np.arange(2 * FADE_BITS + 1), np.arange(WORD_BITS))
 
 
@@ -85,10 +84,18 @@ def flip_costs(llr: Floats) -> Floats:
     are a logistic fit to its slips in streets, where a third of the edges beside a value under 5
     are misread, and one in a hundred at 30. A deep fade turns the phase faster, and counts extra.
     """
-    level = np.log1p(np.abs(llr) / _NOISE_LLR)
+    sizes = np.abs(llr)
+    least, most = (math.log1p(size / _NOISE_LLR) for size in (sizes.min(), sizes.max()))
+    if _cost(least, most - least) >= FIRM_COST:
+        return np.full(WORD_BITS, FIRM_COST)
+    level = np.log1p(sizes / _NOISE_LLR)
     weaker = np.minimum(level[FADE_BITS:-FADE_BITS], level[FADE_BITS - 1 : -FADE_BITS - 1])
     depth = level[_NEIGHBOURS].max(axis=0) - weaker
-    return np.asarray(np.minimum(np.maximum(1.0 + 3.8 * weaker - depth, 0), FIRM_COST))
+    return np.asarray(np.minimum(np.maximum(_cost(weaker, depth), 0), FIRM_COST))
+
+
+def _cost(weaker: Any, depth: Any) -> Any:
+    return 1.0 + 3.8 * weaker - depth
 
 
 def looks_steady(llr: Floats) -> bool:
@@ -103,12 +110,13 @@ def decode_clean(reception: Reception, prior: Prior) -> Decision | None:
     star, state = divmod(int(entry.argmax()), 3)
     if state == 2 or entry[star, state] < _CLEAN_ENTRY or np.abs(llr).min() < _CLEAN_LLR:
         return None
-    bits = (llr < 0) ^ bool(state)
-    word = int(bits @ (1 << _SHIFTS))
+    bits = llr > 0 if state else llr < 0
+    word = int.from_bytes(np.packbits(bits).tobytes()) >> 32 - WORD_BITS
     data, tail = word >> _PARITY_BITS, word & 3
     if encode_word(data, 2 * star) != word or (prior.even_tail and tail in (1, 2)):
         return None
-    chance = sum(w * float(np.abs(ones - ~bits[:DATA_BITS]).prod()) for w, ones in _forms(prior))
+    zeros = ~bits[:DATA_BITS]
+    chance = sum(w * abs(math.prod((ones - zeros).tolist())) for w, ones in _forms(prior))
     evidence = math.log(chance) + (WORD_BITS + prior.even_tail) * math.log(2)
     if np.count_nonzero(reception.costs < _CLEAN_COST) > 2 or evidence < _CLEAN_EVIDENCE:
         return None

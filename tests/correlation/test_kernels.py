@@ -1,0 +1,72 @@
+"""The correlator's bookkeeping and the gap test's scores, against plain twins."""
+
+import numpy as np
+import pytest
+
+from receiver.correlation.correlator import Accumulator
+from receiver.correlation.kernels import layout, steps
+from receiver.correlation.replica import TapBank
+from receiver.correlation.steering import Steering
+from receiver.frontend.band import Band
+from tests.plain_signals import noise
+
+pytestmark = pytest.mark.parametrize("seed", range(3))
+
+
+def test_rows_lie_where_their_steering_says(seed):
+    rate_hz = (2.6e6, 4.092e6, 5.714285e6)[seed]
+    bank, steering = TapBank(Band(rate_hz, 1, rate_hz / 2)), Steering(7, 9.0, 512.3, 0.4, -4321, 30)
+    rows = Accumulator(bank, [steering], 2.0, 9.5, 50)
+    (slow,), starts = rows.slow_times(50), rows.starts[0]
+    exact = (slow.times_s - 5e-4 - 2.0) * rate_hz
+    replicas = starts - rows.lines[0] / bank.phases
+    assert np.abs(replicas - exact).max() <= 0.5001 / bank.phases
+    assert set(rows.lines[0]) <= set(range(bank.phases))
+    np.testing.assert_allclose(slow.lag_chips, (replicas - exact) * bank.spacing_chips, atol=1e-7)
+    middles_s = 2.0 + (starts + (bank.row_samples - 1) / 2) / rate_hz
+    np.testing.assert_allclose(rows.steps[0] * rate_hz, steering.doppler_at(middles_s))
+    plain = np.exp(-2j * np.pi * steering.cycles_at(middles_s))
+    np.testing.assert_allclose(rows.turns[0], plain, atol=2e-5)
+
+
+def test_turn_rows(seed):
+    rng = np.random.default_rng(seed)
+    taps, cycles, out = noise(rng, 9, 14), rng.normal(0, 99, 9), np.empty((9, 14), np.complex64)
+    layout.turn_rows(taps, cycles, out)
+    np.testing.assert_allclose(out, taps * np.exp(2j * np.pi * cycles)[:, None], atol=1e-4)
+
+
+def test_peak_series(seed):
+    taps = noise(np.random.default_rng(seed), 2, 30, 14 + seed)
+    prompt = taps[..., 6 + (seed + 1) // 2] + taps[..., 7 + seed // 2]
+    lean = ((taps[..., 8 + seed] - taps[..., 5]) * prompt.conj()).real / np.abs(prompt)
+    plains = prompt, np.abs(prompt), lean
+    for ours, plain in zip(steps.peak_series(taps, 5, 8 + seed), plains, strict=True):
+        np.testing.assert_allclose(ours, plain, atol=1e-5)
+
+
+def spread(series):
+    sample = np.sort(np.abs(series[..., :: max(1, series.shape[-1] // 128)]))
+    return sample[..., sample.shape[-1] * 2 // 5, None] / 0.524
+
+
+@pytest.mark.parametrize("count", [1, 4, 7])
+def test_step_scores(seed, count):
+    rng, n, window = np.random.default_rng(seed), (30, 200, 400)[seed], 12
+    series = rng.standard_normal((count, n), np.float32) + 3 * (np.arange(n) > 17).astype("f4")
+    size = np.float32(10**seed) * rng.random((count, n), np.float32)
+    plain = np.empty((count, n))
+    plain[:, 0] = series[:, 0] - series.mean(axis=1)
+    for m in range(1, n):
+        w = min(m, n - m, window)
+        plain[:, m] = (series[:, m : m + w] - series[:, m - w : m]).sum(axis=1) / np.sqrt(w)
+    least = np.maximum(spread(np.diff(series)), 0.03 * size.mean(axis=1, keepdims=True))
+    plain /= np.maximum(spread(plain), least)
+    limit = 2 * np.sort(np.abs(plain), axis=0)[(count - 1) // 2]
+    common = np.clip(plain, -limit, limit).sum(axis=0)
+    beside = np.pad(common, window, "edge")
+    ramp = (beside[: -2 * window] + beside[2 * window :]) / 2
+    standing = np.minimum(np.abs(common), 1.5 * np.abs(common - ramp))
+    scores, ours = steps.step_scores(series, size, window)
+    np.testing.assert_allclose(scores, plain, atol=1e-4)
+    np.testing.assert_allclose(ours, standing / max(spread(common)[0], count**0.5), atol=1e-4)
