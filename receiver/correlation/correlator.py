@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.correlation.kernels.floating import BLOCK_ROWS, Ints, correlate_rows
+from receiver.correlation.kernels.floating import Ints, correlate_rows
 from receiver.correlation.kernels.layout import lay_out, turn_rows
 from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering
@@ -19,7 +19,8 @@ Taps = NDArray[np.complex64]
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, on any threads
 
 _DATA_TAPS = 4
-_SAMPLES_PER_TASK = 700_000  # some milliseconds of work, which outweigh a hand-over
+# For narrow and wide banks: some milliseconds of work, which outweigh a hand-over.
+_TASK_SAMPLES, _TASK_ROWS = (1_500_000, 400_000), 16
 # Rows made with another replica serve while it is this close: it loses 0.04 dB, and the taps
 # cover the same delays.
 _NEAR_HZ, _NEAR_CHIPS = 50.0, 0.035
@@ -187,7 +188,9 @@ class Accumulator:
             function, edges = correlate_edges, bank.edges
             tables = edges.places, edges.jumps, edges.bounds, edges.filters
         replicas = bank.words, starts, self.lines, self.steps, self.turns, np.array(channels)
-        task_rows = BLOCK_ROWS * max(_SAMPLES_PER_TASK // (BLOCK_ROWS * bank.row_samples), 1)
+        task_rows = _TASK_ROWS * max(
+            _TASK_SAMPLES[bank.is_wide] // (_TASK_ROWS * bank.row_samples), 1
+        )
         tasks = pairwise([*rows[::task_rows], rows.stop])
         list(
             spread(

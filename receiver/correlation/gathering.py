@@ -1,7 +1,10 @@
 """Correlate one CPI from the feed, and stop it short where samples were lost."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import call
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +19,11 @@ from receiver.correlation.steering import Steering
 from receiver.frontend.feed import Feed
 from receiver.signals.signal import ROW_S
 
-_HELD_SAMPLES = 4_400_000  # 35 MB, which holds a default CPI at 4 Msps
+_HELD_SAMPLES = 4_400_000  # 18 MB, which holds a default CPI at 4 Msps
 _CONTEXT_ROWS = 128
 _FEWEST_FOLLOWED_ROWS = 16
 _FEWEST_AHEAD_ROWS = 256  # in a shorter CPI, setting up twice would cost more than overlap saves
+_FEWEST_READ_AHEAD = 1_000_000  # samples, which outweigh a hand-over
 
 
 @dataclass(frozen=True)
@@ -43,31 +47,24 @@ class Gatherer:
         self.copies = Copies(bank)
 
     def ahead(
-        self, steerings: Sequence[Steering], start_s: float, n_rows: int, read_now: bool
-    ) -> Callable[[], None] | None:
-        """A job that correlates the next CPI before its steerings are known, if its samples fit.
+        self, steerings: Sequence[Steering], start_s: float, n_rows: int
+    ) -> Callable[[], object] | None:
+        """A job that begins on the next CPI before its steerings are known.
 
-        Nothing else may use the feed while it runs. `gather` then correlates again only those
-        satellites whose steering has moved much. With `read_now` the job is only the kernel.
+        It correlates the CPI if its samples fit, and else reads the first of them. Nothing else
+        may use the feed while it runs. `gather` then correlates again only those satellites whose
+        steering has moved much.
         """
-        wanted = n_rows + 2 * WINDOW_ROWS
-        if (
-            not steerings
-            or self.copies.beside(steerings)
-            or not _FEWEST_AHEAD_ROWS <= wanted <= self.stride_rows
-        ):
+        feed, wanted = self._feed, n_rows + 2 * WINDOW_ROWS
+        if not steerings:
             return None
-        rows = Accumulator(self._bank, steerings, self._feed.origin_s, start_s, wanted)
-        failure = None
-        if read_now:
-            try:
-                self._feed.fill(int(rows.row_ends[-1]))
-            except Exception as error:  # it must not overtake the CPI before it
-                failure = error
+        if self.copies.beside(steerings) or not _FEWEST_AHEAD_ROWS <= wanted <= self.stride_rows:
+            n_samples = min(wanted, self.stride_rows) * self._bank.row_samples
+            end = feed.sample_at(start_s) + n_samples
+            return partial(feed.fill, end) if n_samples > _FEWEST_READ_AHEAD else None
+        rows = Accumulator(self._bank, steerings, feed.origin_s, start_s, wanted)
 
         def job() -> None:
-            if failure:
-                raise failure
             self._correlate(rows, wanted)
             self._earlier = rows
 
@@ -90,7 +87,8 @@ class Gatherer:
         checked = 0
         while True:
             begun = rows.n_done
-            ended = not self._correlate(rows, min(begun + self.stride_rows, wanted))
+            end_row, next_end_row = (min(begun + k * self.stride_rows, wanted) for k in (1, 2))
+            ended = not self._correlate(rows, end_row, None if keep else next_end_row)
             end_row = rows.n_done
             new_rows = range(begun, end_row)
             cancelled = bool(new_rows) and cancel_leaks(rows, new_rows, self._spread, len(copies))
@@ -129,12 +127,24 @@ class Gatherer:
         self._earlier = rows
         return rows.slow_times(min(rows.n_done, n_rows))
 
-    def _correlate(self, rows: Accumulator, end_row: int) -> bool:
-        """Read and correlate up to `end_row`; False if the samples stop sooner."""
-        feed, earlier = self._feed, self._earlier
+    def _correlate(self, rows: Accumulator, end_row: int, read_to_row: int | None = None) -> bool:
+        """Read and correlate up to `end_row`, and meanwhile read on; False if the samples stop."""
+        feed, earlier, spread = self._feed, self._earlier, self._spread
         if not (whole := feed.fill(int(rows.row_ends[end_row - 1]))):
             end_row = int(np.searchsorted(rows.row_ends, feed.end, side="right"))
         if earlier and earlier.start_s != rows.start_s:
             earlier = None
-        rows.add(feed.planes, feed.first, end_row, self._fixed, self._spread, earlier)
+        later_end = int(rows.row_ends[read_to_row - 1]) if read_to_row else 0
+        if whole and later_end > feed.end and not feed.may_stall:
+            feed.reserve(later_end)
+            spread = partial(_spread_beside, spread, partial(feed.fill, later_end))
+        rows.add(feed.planes, feed.first, end_row, self._fixed, spread, earlier)
+        feed.fill(later_end)
         return whole
+
+
+def _spread_beside(
+    spread: Spread, first: Callable[[], Any], function: Callable[[Any], Any], items: Iterable[Any]
+) -> list[Any]:
+    """`spread`, with another task before its own."""
+    return list(spread(call, [first, *(partial(function, item) for item in items)]))[1:]

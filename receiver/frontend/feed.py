@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.frontend.band import choose_band
-from receiver.frontend.chunks import Chunk
+from receiver.frontend.chunks import Chunk, chunk_samples
 from receiver.frontend.cleaning import Finding
 from receiver.frontend.conditioning import OVERREAD_SAMPLES, Conditioner
 from receiver.frontend.envelope import Envelopes
@@ -21,6 +21,7 @@ class Feed:
 
     def __init__(self, info: StreamInfo, chunks: Iterator[Chunk], conjugate: bool) -> None:
         self.band = choose_band(info)
+        self.may_stall = info.n_samples is None  # so only a thread that Ctrl-C reaches may read
         self.events: list[Gap | Finding] = []
         self.envelopes = Envelopes()
         self.origin_s = 0.0
@@ -29,6 +30,7 @@ class Feed:
         self._info, self._chunks = info, chunks
         self.conjugate, self._mirrored = conjugate, False
         self._conditioner = Conditioner(info, self.band)
+        self._chunk_samples = chunk_samples(info.sample_rate_hz) + 1  # `swap` may add one
         self._waiting: Chunk | None = None
         self._open = False
         self._newest: Samples = np.zeros(0, np.complex64)
@@ -63,6 +65,10 @@ class Feed:
             else:
                 self._take(chunk, end)
         return self.end >= end
+
+    def reserve(self, end: int) -> None:
+        """Move `planes` now if need be, so that it can be read while `fill(end)` runs."""
+        self._make_room(end, spare=end - self.end)
 
     def release(self, time_s: float) -> None:
         """Samples before this instant will not be asked for again."""
@@ -131,6 +137,19 @@ class Feed:
         self._values_to_drop, self._odd_value = 0, values[even:].copy()
         return values[:even].view(np.complex64)
 
+    def _make_room(self, wanted_end: int, spare: int) -> None:
+        """For the next chunk and all up to `wanted_end`; with `spare` more, if `planes` grows."""
+        room = self._conditioner.room_for(self._chunk_samples) + OVERREAD_SAMPLES
+        if max(wanted_end, self.end) - self.first + room <= self.planes.shape[1]:
+            return
+        kept_from = min(max(self._released, self.first), self.end)
+        kept = self.planes[:, kept_from - self.first : self.end - self.first]
+        needed = max(wanted_end - max(self._released, kept_from), kept.shape[1]) + room
+        if needed > self.planes.shape[1]:
+            self.planes = np.empty((2, needed + room // 2 + spare), np.uint16)
+        self.planes[:, : kept.shape[1]] = kept
+        self.first = kept_from
+
     def _take(self, chunk: Chunk, wanted_end: int) -> None:
         self.events += chunk.events
         samples = self._paired(chunk.samples)
@@ -138,15 +157,7 @@ class Feed:
             return
         if chunk.envelope:
             self.envelopes.add(chunk.envelope)
-        room = self._conditioner.room_for(samples.size) + OVERREAD_SAMPLES
-        kept_from = min(max(self._released, self.first), self.end)
-        if kept_from > self.first or self.end - self.first + room > self.planes.shape[1]:
-            kept = self.planes[:, kept_from - self.first : self.end - self.first]
-            needed = max(wanted_end - max(self._released, kept_from), kept.shape[1]) + room
-            if needed > self.planes.shape[1]:
-                self.planes = np.empty((2, needed + room // 2), np.uint16)
-            self.planes[:, : kept.shape[1]] = kept
-            self.first = kept_from
+        self._make_room(wanted_end, 0)
         at = self.end - self.first
         self._newest = samples.conj() if self.conjugate else samples
         count = self._conditioner.write(self._newest, self.planes, at, chunk.is_centred)

@@ -11,6 +11,7 @@ from receiver.multipath import thresholds as limits
 from receiver.multipath.bits import NO_TIMING, BitTiming
 from receiver.multipath.blocks import summed_blocks, whitened
 from receiver.multipath.cross_correlation import NO_LEAKS, Leaks
+from receiver.multipath.fit_kernel import Complexes
 from receiver.multipath.lock import beams_of, lock_bits, lock_pilot
 from receiver.multipath.matched_filter import SearchSettings
 from receiver.multipath.model import Model, Problem, likeliest
@@ -27,7 +28,7 @@ from receiver.multipath.restarts import (
     restarted,
 )
 from receiver.multipath.row_kernels import phasor
-from receiver.multipath.template import Templates
+from receiver.multipath.template import Template, Templates
 
 _MOST_SHARINGS, _TRACKING_SHARINGS = 4, 1
 
@@ -64,11 +65,9 @@ class SkyFit:
         self.models: dict[int, Model] = {}
         self.steady: set[int] = set()
         self._settings, self._middle_s, self._spread = settings, middle_s, spread
-        self._templates = [templates[channel.slow.steering.satellite] for channel in channels]
-        self.rows = [
-            whitened(channel.slow.taps, template, channel.slow.presence)
-            for channel, template in zip(channels, self._templates, strict=True)
-        ]
+        satellites = [channel.slow.steering.satellite for channel in channels]
+        self._templates: list[Template] = list(spread(templates.__getitem__, satellites))
+        self.rows: list[Complexes] = list(spread(self._whitened, range(len(channels))))
 
     def start(self) -> None:
         """Lock to each satellite and learn the motion. That may then reveal the weak ones."""
@@ -128,6 +127,10 @@ class SkyFit:
     def _each(self, step: Callable[[int, Model], Model]) -> None:
         results = self._spread(lambda item: step(*item), list(self.models.items()))
         self.models = dict(zip(self.models, results, strict=True))
+
+    def _whitened(self, k: int) -> Complexes:
+        slow = self.channels[k].slow
+        return whitened(slow.taps, self._templates[k], slow.presence)
 
     def _locked(self, k: int) -> Model | None:
         """One path, on the chirp that the satellite's rows lock to under the common phase."""

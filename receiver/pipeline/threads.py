@@ -3,15 +3,9 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import partial
-from operator import call
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
-
-if TYPE_CHECKING:  # the correlator loads numba, which a batch's parent process does not need
-    from receiver.correlation.correlator import Spread
-
-_Item = TypeVar("_Item")
+from typing import Any, Self
 
 
 def usable_cores() -> int:
@@ -38,6 +32,7 @@ class Workers:
         self._batches: list[_Batch] = []
         self._changed = threading.Condition()
         self._closed = False
+        self._n_offered = 0
 
     def __enter__(self) -> Self:
         return self
@@ -55,13 +50,25 @@ class Workers:
             return list(map(function, items))
         return self._finish(self._offer(partial(function, item) for item in items))
 
-    def begin(self, job: Callable[[], object]) -> Callable[[], object]:
-        """Leave `job` to another thread. Call the result to wait for it, or to do it after all."""
-        return job if self._count == 1 else partial(self._finish, self._offer([job]))
+    def begin(self, job: Callable[[], object], in_turn: bool = False) -> Callable[[], object]:
+        """Leave `job` to another thread. Call the result to wait for it, or to do it after all.
+
+        `in_turn`, the caller rests until the job spreads its work. Python before that point would
+        only trade the GIL with the caller, yet it fills the other core's cache with what it reads.
+        """
+        if self._count == 1:
+            return job
+        with self._changed:
+            batch = self._offer([job])
+            n_offered = self._n_offered
+            while in_turn and batch.unfinished and self._n_offered == n_offered:
+                self._changed.wait()
+        return partial(self._finish, batch)
 
     def _offer(self, tasks: Iterable[Callable[[], Any]]) -> _Batch:
         batch = _Batch(tasks)
         with self._changed:
+            self._n_offered += 1
             self._batches += [batch] * bool(batch.waiting)
             while len(self._threads) < min(self._count - 1, len(batch.waiting)):
                 self._threads.append(threading.Thread(target=self._work, daemon=True))
@@ -98,41 +105,3 @@ class Workers:
                     batch.unfinished -= 1
                     if not batch.unfinished:
                         self._changed.notify_all()
-
-
-class ReadAhead(Generic[_Item]):
-    """The same items, of which up to `depth` are made while other threads are in a kernel.
-
-    A thread that read all the time would spend more on trading the GIL than it saved.
-    """
-
-    def __init__(self, items: Iterator[_Item], depth: int) -> None:
-        self._items, self._depth = items, depth
-        self._ready: deque[_Item] = deque()
-        self._error: Exception | None = None
-
-    def __iter__(self) -> Self:
-        return self
-
-    def __next__(self) -> _Item:
-        if self._ready:
-            return self._ready.popleft()
-        if self._error:
-            raise self._error
-        return next(self._items)
-
-    def beside(self, spread: "Spread") -> "Spread":
-        """`spread`, with reading as its first task."""
-
-        def both(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-            tasks = [self._top_up, *(partial(function, item) for item in items)]
-            return list(spread(call, tasks))[1:]
-
-        return both
-
-    def _top_up(self) -> None:
-        try:
-            while not self._error and len(self._ready) < self._depth:
-                self._ready.append(next(self._items))
-        except Exception as error:  # the end too; it must not overtake the items before it
-            self._error = error

@@ -11,11 +11,11 @@ from receiver.acquisition.recheck import is_paired_wrongly
 from receiver.acquisition.records import Search
 from receiver.acquisition.schedule import Searcher
 from receiver.config.processing import ProcessingConfig
-from receiver.correlation.correlator import SlowTime, Spread
+from receiver.correlation.correlator import SlowTime
 from receiver.correlation.gathering import Gatherer
 from receiver.correlation.replica import TapBank
 from receiver.frontend.band import signal_width_hz
-from receiver.frontend.chunks import chunk_samples, chunks
+from receiver.frontend.chunks import chunks
 from receiver.frontend.cleaning import Finding
 from receiver.frontend.feed import Feed
 from receiver.frontend.q_sign import describe_sign
@@ -23,7 +23,7 @@ from receiver.multipath.prediction import Prediction
 from receiver.multipath.records import Epoch
 from receiver.notice import Notice
 from receiver.pipeline.channels import Channels, path_settings
-from receiver.pipeline.threads import ReadAhead, Workers, usable_cores
+from receiver.pipeline.threads import Workers, usable_cores
 from receiver.signals.signal import ROW_S
 from receiver.sources.stream import REFERENCE_SIGNAL, Gap, GapKind, Source, StreamInfo
 from receiver.sources.survey import Survey, survey
@@ -34,8 +34,7 @@ Event = Survey | Search | SlowTime | Epoch | Gap | Finding
 
 _PULL_IN_ROWS = 1024
 _SECOND_LOOK_SHARE = 0.36
-_READ_AHEAD_SAMPLES = 2_200_000
-_LIGHT_RATE_HZ = 6e6
+_LIGHT_RATE_HZ = 6e6  # up to which reading is mostly Python
 _FEWEST_ROWS = 8  # whole rows of every satellite in 10 ms
 _SHORTEST_SHARE = 0.75  # of a CPI; a shorter remainder would be the run's worst measurement
 _SETTLED_DRIFT_CHIPS = 0.03
@@ -81,25 +80,15 @@ def track(
     if first.raw.size:
         yield survey(first.raw, info.sample_rate_hz)
     conjugate = is_mirrored_about_zero(first.samples, info, config)
-    threads = config.threads or usable_cores()
-    depth = _READ_AHEAD_SAMPLES // chunk_samples(info.sample_rate_hz)
-    # A live pipe must not be waited for.
-    is_threaded = threads > 1 and info.n_samples is not None and not _is_light(info)
-    ahead = ReadAhead(pieces, depth if is_threaded else 0)
-    feed = Feed(info, itertools.chain([first], ahead), conjugate)
+    feed = Feed(info, itertools.chain([first], pieces), conjugate)
     del first
-    with closing(pieces), Workers(threads) as workers:
-        tracker = _Tracker(info, feed, config, options, workers, ahead.beside(workers.spread))
+    with closing(pieces), Workers(config.threads or usable_cores()) as workers:
+        tracker = _Tracker(info, feed, config, options, workers)
         for event in tracker.run():
             yield event
             if not tracker.is_reading:
                 yield from _drained(feed)
     yield from _drained(feed)
-
-
-def _is_light(info: StreamInfo) -> bool:
-    """Whether reading is mostly Python, so that another thread would only contend for the GIL."""
-    return info.n_samples is not None and info.sample_rate_hz <= _LIGHT_RATE_HZ
 
 
 def _drained(feed: Feed) -> list[Gap | Finding]:
@@ -117,11 +106,10 @@ class _Tracker:
         config: ProcessingConfig,
         options: _Options,
         workers: Workers,
-        correlating: Spread,
     ) -> None:
         bank = TapBank(feed.band)
         self._info, self._feed, self._bank = info, feed, bank
-        self._gatherer = Gatherer(feed, bank, config.arithmetic == "fixed", correlating)
+        self._gatherer = Gatherer(feed, bank, config.arithmetic == "fixed", workers.spread)
         self._options, self._workers = options, workers
         signals, self._remarks = config.select_signals(signal_width_hz(info))
         self._searcher = Searcher(feed, config, signals)
@@ -204,11 +192,13 @@ class _Tracker:
         """Begin on the next CPI while this one is fitted; return how to wait for that."""
         self._feed.release(start_s)
         steerings = self._channels.lasting
-        job = self._gatherer.ahead(steerings, start_s, self._cpi_rows, _is_light(self._info))
+        job = self._gatherer.ahead(steerings, start_s, self._cpi_rows)
         if job is None:
             return None
         self.is_reading = True
-        return job if self._info.n_samples is None else self._workers.begin(job)  # a pipe may stall
+        if self._feed.may_stall:
+            return job
+        return self._workers.begin(job, in_turn=self._info.sample_rate_hz <= _LIGHT_RATE_HZ)
 
     def _pass_gap(self, gap_s: float, is_swapped: bool) -> Generator[Event, None, float]:
         """Report lost samples; return where the next segment starts."""

@@ -1,4 +1,3 @@
-import itertools
 import threading
 
 import numpy as np
@@ -6,30 +5,10 @@ import pytest
 
 from receiver.acquisition.records import Search
 from receiver.config.input import InputConfig
-from receiver.pipeline.threads import ReadAhead, Workers
+from receiver.pipeline.threads import Workers
 from receiver.sources.opening import open_source
 from receiver.sources.stream import Gap
 from tests.plain_signals import only, run
-
-
-def test_reading_runs_only_so_far_ahead():
-    counter = itertools.count(1)
-    items = ReadAhead(counter, 5)
-    assert next(items) == 1
-    with Workers(2) as workers:
-        for _ in range(2):
-            assert items.beside(workers.spread)(abs, [-1, -2]) == [1, 2]
-    assert next(counter) == 7
-    assert list(itertools.islice(items, 6)) == [2, 3, 4, 5, 6, 8]
-
-
-def test_an_error_met_ahead_waits_for_its_turn():
-    items = ReadAhead((6 // k for k in (3, 2, 0)), 5)
-    with Workers(2) as workers:
-        items.beside(workers.spread)(abs, [])
-    assert (next(items), next(items)) == (2, 3)
-    with pytest.raises(ZeroDivisionError):
-        next(items)
 
 
 def test_results_keep_their_order_and_errors_reach_the_caller():
@@ -58,3 +37,21 @@ def test_a_job_runs_beside_its_caller_who_then_helps_it():
         wait = workers.begin(job)
         assert begun.wait(30)
         wait()
+
+
+def test_a_caller_who_takes_turns_goes_on_once_the_job_has_spread_its_work():
+    steps, resumed = [], threading.Event()
+    with Workers(2) as workers:
+
+        def job():
+            steps.append("read")
+            steps.extend(workers.spread(resumed.wait, [30]))
+
+        wait = workers.begin(job, in_turn=True)
+        assert steps == ["read"]
+        resumed.set()
+        wait()
+        assert steps == ["read", True]
+        wait = workers.begin(lambda: 1 / 0, in_turn=True)
+        with pytest.raises(ZeroDivisionError):
+            wait()
