@@ -89,13 +89,11 @@ class Accumulator:
         self.bank, self.steerings, self.start_s = bank, steerings, start_s
         self._columns = range(bank.n_taps)[columns]
         self._first_rows = [s.first_row_from(start_s) for s in steerings]
-        pairs = list(zip(steerings, self._first_rows, strict=True))
-        self._times_s = np.array([s.row_middles_s(first, n_rows) for s, first in pairs])
         sampling = float(origin_s), float(bank.band.rate_hz), bank.row_samples, bank.phases
-        shape = self._times_s.shape
-        floats, ints = np.empty((shape[0], 3, n_rows)), np.empty((shape[0], 2, n_rows), np.int64)
+        shape = len(steerings), n_rows
+        floats, ints = np.empty((shape[0], 4, n_rows)), np.empty((shape[0], 2, n_rows), np.int64)
         self.turns = np.empty(shape, np.complex64)
-        for c, (s, first) in enumerate(pairs):
+        for c, (s, first) in enumerate(zip(steerings, self._first_rows, strict=True)):
             carrier = (
                 float(s.time_s),
                 float(s.carrier_cycles),
@@ -103,13 +101,14 @@ class Accumulator:
                 float(s.rate_hz_s),
             )
             outputs = floats[c], ints[c], self.turns[c]
-            lay_out(self._times_s[c], carrier, (*sampling, bank.spacing_chips), *outputs)
+            lay_out(s.row_times(first), carrier, (*sampling, bank.spacing_chips), *outputs)
             ints[c, 1] += bank.load(s.signal, s.prn)
             if s.signal.rows_per_period > 1:
                 ints[c, 1] += (
                     np.arange(first, first + n_rows) % s.signal.rows_per_period * bank.phases
                 )
-        self._lag_chips, self._cycles, self.steps = floats[:, 0], floats[:, 1], floats[:, 2].copy()
+        self._times_s, self._lag_chips, self._cycles = floats[:, 0], floats[:, 1], floats[:, 2]
+        self.steps = floats[:, 3].copy()
         self.starts, self.lines = ints[:, 0], ints[:, 1].copy()
         self.row_ends = self.starts.max(axis=0) + bank.row_samples
         self.taps = np.zeros((len(steerings), n_rows, len(self._columns)), np.complex64)

@@ -63,14 +63,14 @@ class Steering:
         """The first row that starts at or after `time_s`. Row 0 starts at chip 0."""
         return math.ceil(self.chips_at(time_s) / self.signal.row_chips)
 
-    def row_middles_s(self, first_row: int, n: int) -> NDArray[np.float64]:
-        """When each of `n` rows is half over."""
-        row_chips = float(self.signal.row_chips)
-        chips = np.arange(n) * row_chips + ((first_row + 0.5) * row_chips - self.code_chips)
+    def row_times(self, first_row: int) -> tuple[float, float, float]:
+        """The a, b and c for which row `first_row` + m is half over at a + b·m + c·m²."""
         speed = self._chip_rate_hz(self.doppler_hz - self.carrier_offset_hz)
-        elapsed_s = chips / speed
+        row_s = self.signal.row_chips / speed
+        first_s = ((first_row + 0.5) * self.signal.row_chips - self.code_chips) / speed
         bend = self.rate_hz_s / (2 * self.signal.cycles_per_chip * speed)
-        return self.time_s + elapsed_s * (1 - bend * elapsed_s)
+        start_s = self.time_s + first_s * (1 - bend * first_s)
+        return float(start_s), float(row_s * (1 - 2 * bend * first_s)), float(-bend * row_s**2)
 
     def _chip_rate_hz(self, doppler_hz: _Time) -> _Time:
         return self.signal.chip_rate_hz + doppler_hz / self.signal.cycles_per_chip

@@ -74,7 +74,7 @@ def test_sums_about_the_edges_match_a_product_per_tap(rate_hz, signal):
 
 
 def test_row_middles_are_where_the_code_says():
-    times_s = STEERING.row_middles_s(3, 16000)
+    times_s = np.polyval(STEERING.row_times(3)[::-1], np.arange(16000))
     expected = (np.arange(16000) + 3.5) * 1023
     np.testing.assert_allclose(STEERING.chips_at(times_s), expected, atol=1e-5, rtol=0)
 

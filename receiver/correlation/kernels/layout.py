@@ -14,32 +14,33 @@ Complexes = NDArray[np.complex64]
 
 @kernel
 def lay_out(
-    middles_s: Floats,
+    times: tuple[float, float, float],
     carrier: tuple[float, float, float, float],
     sampling: tuple[float, float, int, int, float],
     floats: Floats,
     ints: Ints,
     turns: Complexes,
 ) -> None:
-    """One channel's rows, from the instants at which they are half over.
+    """One channel's rows, from `Steering.row_times`.
 
     `carrier` is an instant and its cycles, frequency and rate. `sampling` is the instant of sample
     0, the rate, the samples in a row, the replica's phases, and the chips in a sample. Fills
-    `floats` with the lag, cycles and step of each row, and `ints` with its start and phase.
+    `floats` with each row's middle, lag, cycles and step, and `ints` with its start and phase.
     """
     time_s, cycles, doppler_hz, rate_hz_s = carrier
     origin_s, rate_hz, row_samples, phases, spacing_chips = sampling
-    for m in range(middles_s.size):
-        exact = (middles_s[m] - (ROW_S / 2 + origin_s)) * (rate_hz * phases)
+    for m in range(turns.size):
+        floats[0, m] = times[0] + m * (times[1] + m * times[2])
+        exact = (floats[0, m] - (ROW_S / 2 + origin_s)) * (rate_hz * phases)
         fine = max(np.rint(exact), 0.0)
-        start = np.ceil(fine / phases)
+        start = np.ceil((fine - 0.5) / phases)
         ints[0, m], ints[1, m] = start, start * phases - fine
         elapsed_s = (start + (row_samples - 1) / 2) / rate_hz + (origin_s - time_s)
-        floats[0, m] = (fine - exact) * (spacing_chips / phases)
-        floats[1, m] = cycles + elapsed_s * (doppler_hz + rate_hz_s / 2 * elapsed_s)
-        floats[2, m] = (doppler_hz + rate_hz_s * elapsed_s) / rate_hz
-    for m in range(middles_s.size):
-        cosine, sine = cosine_and_sine(floats[1, m])
+        floats[1, m] = (fine - exact) * (spacing_chips / phases)
+        floats[2, m] = cycles + elapsed_s * (doppler_hz + rate_hz_s / 2 * elapsed_s)
+        floats[3, m] = (doppler_hz + rate_hz_s * elapsed_s) / rate_hz
+    for m in range(turns.size):
+        cosine, sine = cosine_and_sine(floats[2, m])
         turns[m] = complex(cosine, -sine)
 
 

@@ -134,7 +134,7 @@ class Reporter:
             range_cycles = (range_m or 0.0) / row.signal.wavelength_m
             origin_cycles = round(range_cycles - phase_cycles) if math.isfinite(phase_cycles) else 0
             self._phases[satellite] = lock, origin_cycles
-        if (history := row.carrier_history_cycles) is not None:
+        if (history := row.carrier_history_cycles) is not None and epoch.carrier_offset_hz:
             elapsed_s = np.linspace(-0.5, 0.5, len(history)) * epoch.cpi_s
             history = history - epoch.carrier_offset_hz * elapsed_s
         return Observation(
