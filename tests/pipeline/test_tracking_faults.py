@@ -70,6 +70,19 @@ def test_blocks_and_threads_change_no_bit(samples):
     assert measured(7919, 1) == measured(10**7, 3)
 
 
+def test_reading_beside_the_correlator_changes_no_bit():
+    samples = generate(SKY[:2], 0.85, 12e6)
+
+    def measured(threads, may_stall):
+        source = Recording(samples, 12e6)
+        source.info = replace(source.info, n_samples=None if may_stall else samples.size)
+        events = run(source, cpi_s=0.4, prns=PRNS[:2], threads=threads)
+        return [(r.code_phase_chips, r.carrier_cycles) for r in rows(events)]
+
+    assert len(alone := measured(1, False)) == 4
+    assert measured(2, False) == alone == measured(2, True)
+
+
 @pytest.mark.parametrize(
     ("damage", "if_hz"),
     [

@@ -243,10 +243,10 @@ def test_two_sigmas_cover_19_in_20_errors_of_a_walker():
     kinds = [{}, {"echoes": [echo(0.3, 0.6, 5.0)]}, {"diffuse": {}}, {"foliage": {}}]
     motion = {"velocity_m_s": (0, 1.4, 0), "stride": {}}
     scores = []
-    for seed in range(3):
+    for seed in range(6):  # the share is then good to 1.4%
         found, errors, _ = simulate(kinds * 2, 5.2, seed=seed, motion=motion)
         scores += list(errors / [row.sigma_m for row in found])
-    assert len(scores) == 120
+    assert len(scores) == 240
     assert 0.9 <= np.mean(np.abs(scores) < 2) < 1
 
 
