@@ -52,17 +52,6 @@ class SlowTime:
         """The period of the primary code that row 0 lies in."""
         return self.first_row // self.steering.signal.rows_per_period
 
-    def cut(self, n_rows: int) -> "SlowTime":
-        """The first `n_rows` rows."""
-        return replace(
-            self,
-            times_s=self.times_s[:n_rows],
-            lag_chips=self.lag_chips[:n_rows],
-            taps=self.taps[:n_rows],
-            data_taps=None if self.data_taps is None else self.data_taps[:n_rows],
-            presence=None if self.presence is None else self.presence[:n_rows],
-        )
-
 
 def data_columns(n_taps: int) -> slice:
     """The few taps about the replica's delay at which a data component is correlated."""

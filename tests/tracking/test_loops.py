@@ -30,6 +30,11 @@ def slow_time(paths, frequency_hz=7.0):
     return SlowTime(steering, 0, TIMES_S, np.zeros(1500), np.ascontiguousarray(rows, np.complex64))
 
 
+def rows_of(slow, start, stop):
+    part = slice(start, stop)
+    return SlowTime(slow.steering, start, slow.times_s[part], slow.lag_chips[part], slow.taps[part])
+
+
 @pytest.mark.parametrize(
     ("discriminator", "delay_chips", "amplitude", "bias_chips"),
     [
@@ -56,7 +61,8 @@ def test_the_dll_settles_on_the_textbook_multipath_bias(
 
 
 def test_the_compiled_loop_matches_the_interpreted_one():
-    slow, weights = slow_time([(0.1, 1.0)]).cut(60), Loops(BANK, GPS_L1CA, *FLAT, "narrow").weights
+    slow = rows_of(slow_time([(0.1, 1.0)]), 0, 60)
+    weights = Loops(BANK, GPS_L1CA, *FLAT, "narrow").weights
     results = []
     for function in (close_loops, close_loops.py_func):
         state, prompts = np.zeros(5), np.zeros(60, np.complex64)
@@ -76,8 +82,7 @@ def test_a_loop_that_starts_on_a_boc_side_peak_jumps_to_the_main_one(discriminat
 
 def test_the_plls_carrier_counts_on_over_a_change_of_steering():
     loops, whole = Loops(BANK, GPS_L1CA, *FLAT, "narrow"), slow_time([(0.0, 1.0)])
-    state, _, _ = loops.run(LoopState(), whole.cut(700), 0.6)
+    state, _, _ = loops.run(LoopState(), rows_of(whole, 0, 700), 0.6)
     state = state.resteered(whole.steering, whole.steering.at(0.7))
-    rest = SlowTime(whole.steering, 700, TIMES_S[700:], np.zeros(800), whole.taps[700:])
-    _, second, _ = loops.run(state, rest, 1.4)
+    _, second, _ = loops.run(state, rows_of(whole, 700, 1500), 1.4)
     assert second.carrier_cycles == pytest.approx(7.0 * 1.4 + 1 / (2 * np.pi), abs=0.005)
