@@ -46,21 +46,17 @@ def arrival(ray: Ray, factors: Floats) -> Arrival:
     """`factors` is the shared motion at `INSTANTS`."""
     model, problem, p = ray.model, ray.model.problem, ray.index
     blocks, template, values = problem.blocks, problem.template, model.paths.values[p]
-    duration_s, frame, is_bent = blocks.duration_s, blocks.frame, factors.any()
-    linear, quadratic = values[LINEAR:LOADINGS].tolist()
-    linear += frame.frequency_hz * duration_s
-    quadratic += frame.rate_hz_s * duration_s**2 / 2
-    u = INSTANTS - blocks.late
+    duration_s, u = blocks.duration_s, INSTANTS - blocks.late
+    linear, quadratic = (values[LINEAR:LOADINGS] + blocks.frame_cycles).tolist()
     cycles, is_violent = u * (linear + quadratic * u), False
-    if is_bent:
+    if factors.any():
         bent = factors[0] + values[LOADINGS:] @ factors[1:]
         cycles, is_violent = cycles + bent, bent.max() - bent.min() > _VIOLENT_CYCLES
 
     # The fit gives the mean delay over the path's window; its own carrier says how that moved.
     carrier, per_cycle = model.carriers[p], 1 / template.signal.cycles_per_chip
-    mean_chips = float(np.vdot(carrier, carrier * model.slides_chips[p]).real) / model.lengths.item(
-        p
-    )
+    moment = float(np.vdot(carrier, carrier * model.slides_chips[p]).real)
+    mean_chips = moment / model.lengths.item(p)
     start, middle, end = (
         problem.drift_chips * u.item(k) - cycles.item(k) * per_cycle + ray.delay_chips - mean_chips
         for k in (0, _MIDDLE, -1)

@@ -11,7 +11,7 @@ from receiver.dsp.thresholds import energy_threshold
 from receiver.multipath import thresholds as limits
 from receiver.multipath.fit_kernel import Complexes, Floats, Ints, Singles
 from receiver.multipath.lock import Beams, Lock
-from receiver.multipath.lock_kernels import dechirper, normalise, occupied_cells, taper
+from receiver.multipath.lock_kernels import normalise, occupied_cells, taper
 from receiver.multipath.matched_filter import Chirp
 from receiver.multipath.row_kernels import mixed, step_powers, turned_sums
 from receiver.multipath.template import Template
@@ -52,10 +52,11 @@ class Blocks:
         """The CPI's length."""
         return self.n_rows * ROW_S
 
-    def frame_cycles(self, u: Floats) -> Floats:
-        """The phase of `frame`."""
-        time_s = u * self.duration_s
-        return time_s * (self.frame.frequency_hz + self.frame.rate_hz_s / 2 * time_s)
+    @property
+    def frame_cycles(self) -> tuple[float, float]:
+        """The phase of `frame`, per u and per u²."""
+        duration_s = self.duration_s
+        return self.frame.frequency_hz * duration_s, self.frame.rate_hz_s * duration_s**2 / 2
 
 
 def whitened(taps: Complexes, template: Template, presence: Floats | None = None) -> Complexes:
@@ -94,7 +95,7 @@ def summed_blocks(
 ) -> Blocks:
     """Blocks as long as every path above `least_amplitude` allows."""
     n_rows, frame = rows.shape[1], lock.chirp
-    turn, length, noise = _wiper(frame, lock, n_rows), 1, 1.0
+    turn, length, noise = frame.conjugate(n_rows, lock.signs, lock.starts), 1, 1.0
     if n_rows >= 2 * _FEWEST_BLOCKS:
         low_hz, high_hz, noise = _occupied(beams.series, turn, least_amplitude)
         noise = max(noise, lock.power / _HIGHEST_SNR)
@@ -103,7 +104,7 @@ def summed_blocks(
         length = next(n for n in _LENGTHS if n <= max(min(longest, n_rows / _FEWEST_BLOCKS), 1))
         if length > 1 and low_hz + high_hz:
             frame = Chirp(frame.frequency_hz + (low_hz + high_hz) / 2, frame.rate_hz_s)
-            turn = _wiper(frame, lock, n_rows)
+            turn = frame.conjugate(n_rows, lock.signs, lock.starts)
     edges, u, weights = _grid(n_rows, length, int(lock.starts[-1]) % length)
     if slow.presence is not None:
         present = np.add.reduceat(slow.presence, edges[:-1])
@@ -127,11 +128,6 @@ def summed_blocks(
         noise=noise,
         energy=max(min(excess, 4 * lock.power * n_rows / noise), 0.5 * lock.power * n_rows / noise),
     )
-
-
-def _wiper(chirp: Chirp, lock: Lock, n_rows: int) -> Complexes:
-    frequency_hz, rate_hz_s = float(chirp.frequency_hz), float(chirp.rate_hz_s)
-    return dechirper(frequency_hz, rate_hz_s, lock.signs, lock.starts, n_rows)
 
 
 @lru_cache(maxsize=64)

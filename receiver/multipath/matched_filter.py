@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from receiver.dsp.chirps import centred_time_s, order_of_rate, rate_step_hz_s
 from receiver.dsp.order_bank import bank_sums
-from receiver.multipath.fit_kernel import Complexes, Floats, Singles
+from receiver.multipath.fit_kernel import Complexes, Floats, Ints, Singles
 from receiver.multipath.lock_kernels import dechirper
 from receiver.multipath.row_kernels import magnitudes, phasor
 from receiver.multipath.thresholds import USUAL_RATE_HZ_S
@@ -71,11 +71,11 @@ class Chirp(NamedTuple):
     rate_hz_s: float
     energy: float = 0.0
 
-    def conjugate(self, n_rows: int) -> Complexes:
-        """What removes it from rows of slow time."""
-        return dechirper(
-            float(self.frequency_hz), float(self.rate_hz_s), _NO_SIGNS, _NO_BITS, n_rows
-        )
+    def conjugate(
+        self, n_rows: int, signs: Floats = _NO_SIGNS, starts: Ints = _NO_BITS
+    ) -> Complexes:
+        """What removes it from rows of slow time, with any bits of `signs` from rows `starts`."""
+        return dechirper(float(self.frequency_hz), float(self.rate_hz_s), signs, starts, n_rows)
 
 
 def strongest_chirp(

@@ -192,13 +192,12 @@ class Model:
     def slides_chips(self) -> Floats:
         """How each path's delay moves, but for a constant: with its carrier, the drift and lag."""
         problem, blocks = self.problem, self.problem.blocks
-        frame, duration_s = blocks.frame, blocks.duration_s
         return path_kernels.slides(
             self.paths.values,
             problem.basis.terms,
             problem.basis.common,
             blocks.lag_chips,
-            (frame.frequency_hz * duration_s, frame.rate_hz_s * duration_s**2 / 2),
+            blocks.frame_cycles,
             problem.drift_chips,
             problem.template.signal.cycles_per_chip,
         )
