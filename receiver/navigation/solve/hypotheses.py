@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.gnss.geodesy import Floats
+from receiver.navigation.solve.clear_sky import USUAL_SLOPE_DB
 from receiver.navigation.solve.least_squares import Mask
 from receiver.navigation.solve.levels import N_LEVELS, RangeLevels
 
@@ -26,7 +27,7 @@ _PRIOR_ECHOES, _PRIOR_DIRECT = 0.5, 2.5
 # The odds of an echo halve over this much travel, since a gap in the buildings shows the LOS.
 _GLIMPSE_M, _LEAST_TRAVEL_ODDS = 50.0, 0.15
 # They rise e-fold with each 3 dB that a signal lacks, beyond 4 dB, for its elevation.
-_HORIZON_LOSS_DB, _USUAL_LACK_DB, _LACK_SCALE_DB, _STRENGTH_ODDS = 8.0, 4.0, 3.0, (0.3, 3.0)
+_USUAL_LACK_DB, _LACK_SCALE_DB, _STRENGTH_ODDS = 4.0, 3.0, (0.3, 3.0)
 # A LOS that weak is bent round an edge and mixed with close echoes, which adds to its sigma.
 _DOUBT_M_PER_DB, _MOST_DOUBT_M = 0.8, 15.0
 # Beside a wall an echo's phase turns slowly, so its error outlasts the ripple that betrays it.
@@ -105,7 +106,7 @@ def weigh(
 
 def _lack_db(levels: RangeLevels, sine: Floats) -> Floats:
     """How much weaker each level is than its elevation and the strongest satellite explain."""
-    at_zenith_dbhz = levels.cn0_dbhz + _HORIZON_LOSS_DB * (1 - sine)
+    at_zenith_dbhz = levels.cn0_dbhz + USUAL_SLOPE_DB * (1 - sine)
     lack_db: Floats = at_zenith_dbhz.max(initial=0) - at_zenith_dbhz - _USUAL_LACK_DB
     return lack_db
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from receiver.gnss.geodesy import Floats
 from receiver.gnss.satellite import Satellite
-from receiver.navigation.solve.fading import SHADOW_M, ripple_sigma_m, shadow_of
+from receiver.navigation.solve.fading import fading_of
 from receiver.navigation.solve.sky import LINEAR_M, Sky, View
 
 # A state is the ECEF position and the clock in m, then the rates of those four in m/s.
@@ -108,9 +108,10 @@ class Window:
         range_m, range_m2, self.rate_m_s, self.rate_m2_s2, *rest = np.moveaxis(table, 2, 0)[4:]
         carrier_m, carrier_m2, run, self.cn0_dbhz, *rest = rest
         self.satellite_rate_m_s, model_m2, common_m, present = rest
-        self.range_m = range_m + shift_m
-        self.shadow, self.ripple_m = shadow_of(self.cn0_dbhz), ripple_sigma_m(self.cn0_dbhz)
-        self.range_m2 = range_m2 + (SHADOW_M * self.shadow) ** 2 + self.ripple_m**2
+        sines = -self.design[..., 2].sum(axis=0) / present.sum(axis=0)
+        self.fading = fading_of(self.cn0_dbhz, sines, [s.system for s in self.satellites])
+        self.range_m = range_m + shift_m - self.fading.late_m
+        self.range_m2 = range_m2 + self.fading.variance_m2
         self.step_m = np.diff(carrier_m + shift_m, axis=0)
         self.step_m2 = np.where(run[1:] == run[:-1], carrier_m2[1:] + carrier_m2[:-1], np.inf)
         self.model_m2 = model_m2.sum(axis=0) / present.sum(axis=0)

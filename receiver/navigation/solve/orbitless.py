@@ -12,7 +12,7 @@ import numpy as np
 from receiver.gnss.geodesy import Floats
 from receiver.multipath.records import PathSet, Status
 from receiver.navigation.pending import MILLISECOND_M
-from receiver.navigation.solve.fading import SHADOW_M, shadow_of
+from receiver.navigation.solve.fading import lone_fading
 from receiver.navigation.solve.levels import earliest_levels
 from receiver.navigation.solve.measurements import RATE_FLOOR_M_S, own_sigma_m
 from receiver.navigation.solve.nodes import CLOCK, DRIFT, POSITION, VELOCITY
@@ -28,10 +28,13 @@ _CREDIBLE_ROWS, _CREDIBLE_DB = 6, 4.0
 _LEVEL_SIGMAS = 3.0
 
 
-def orbitless_misses(rows: Sequence[PathSet], states: Floats) -> list[LosMiss] | None:
+def orbitless_misses(
+    rows: Sequence[PathSet], states: Floats, strongest_dbhz: float = 0.0
+) -> list[LosMiss] | None:
     """How each row misses the LOS, or None if the rows cannot tell.
 
     `states` are the track's at those rows, with the rate offset added to the drift.
+    `strongest_dbhz` is the usual C/N0 of the system's strongest satellite.
     """
     if len(rows) < _LEAST_ROWS:
         return None
@@ -43,8 +46,8 @@ def orbitless_misses(rows: Sequence[PathSet], states: Floats) -> list[LosMiss] |
     whole_ms = np.rint((steps_m - np.diff(range_m)) / MILLISECOND_M)
     range_m += MILLISECOND_M * np.append(0, whole_ms.cumsum()) - range_m[0]
 
-    shadow = shadow_of(cn0_dbhz)
-    variances_m2 = sigma_m**2 + _SHAPE_M**2 + (SHADOW_M * shadow) ** 2
+    fading = lone_fading(cn0_dbhz, strongest_dbhz)
+    shadow, variances_m2 = fading.shadow, sigma_m**2 + _SHAPE_M**2 + fading.variance_m2
     rate_variances = rate_sigma_m_s**2 + RATE_FLOOR_M_S**2 + (2 * _ECHO_RATE_M_S * shadow) ** 2
     late_m = _residuals_m(times_s, states, (range_m, rate_m_s), (variances_m2, rate_variances))
     levels = earliest_levels(late_m[:, None], variances_m2[:, None], 1.0, cn0_dbhz[:, None])
@@ -56,8 +59,8 @@ def orbitless_misses(rows: Sequence[PathSet], states: Floats) -> list[LosMiss] |
         return None  # the tracker remembers an earlier LOS than these rows have
     apart_s = np.abs(times_s[:, None] - times_s[on_level]).min(axis=1)
     doubt_m = np.sqrt(levels.variance_m2[los] + _SHAPE_M**2 + (_ECHO_RATE_M_S * apart_s) ** 2)
-    misses = zip(late_m.tolist(), doubt_m.tolist(), shadow.tolist(), strict=True)
-    return [LosMiss(miss_m, sure_m, 0.0, np.inf, share) for miss_m, sure_m, share in misses]
+    table = np.array([late_m, doubt_m, fading.lack_db, fading.ripple_m]).T.tolist()
+    return [LosMiss(miss_m, sure_m, 0.0, np.inf, *faded) for miss_m, sure_m, *faded in table]
 
 
 def _measured(row: PathSet) -> tuple[float, ...]:

@@ -6,6 +6,7 @@ Each has its own clock and window, so a live fix that went wrong leaves the fina
 from collections import Counter, defaultdict, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -66,8 +67,10 @@ def _without_orbits(
 ) -> list[dict[Satellite, LosMiss]]:
     """For each epoch of a fitted window, how satellites with no usable orbit miss their LOS."""
     rows: dict[Satellite, dict[int, PathSet]] = defaultdict(dict)
+    strengths_dbhz: dict[Satellite, list[float]] = defaultdict(list)
     for k, entry in enumerate(window):
         for m in entry.ranged.epoch.measurements:
+            strengths_dbhz[m.satellite].append(m.row.cn0_dbhz)
             orbit = entry.ranged.ephemerides.get(m.satellite)
             if not (orbit and orbit.healthy):
                 rows[m.satellite][k] = m.row
@@ -75,7 +78,9 @@ def _without_orbits(
     for satellite, own in rows.items():
         states = np.array([window[k].nodes[0].state for k in own])
         states[:, DRIFT] += rate_offset_m_s
-        for k, miss in zip(own, orbitless_misses(list(own.values()), states) or (), strict=False):
+        peers = (each for s, each in strengths_dbhz.items() if s.system is satellite.system)
+        found = orbitless_misses(list(own.values()), states, max(map(median, peers)))
+        for k, miss in zip(own, found or (), strict=False):
             misses[k][satellite] = miss
     return misses
 

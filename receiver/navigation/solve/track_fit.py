@@ -49,7 +49,8 @@ class Misfit(NamedTuple):
     unbiased_sigma_m: Floats
     rate_m_s: Floats
     rate_sigma_m_s: Floats
-    shadow: Floats  # 0 at the satellite's best strength, up to 1; and 1 if its LOS was never seen
+    lack_db: Floats  # of the Fading; infinite if the satellite's LOS was never seen
+    ripple_m: Floats
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,8 @@ def _choose_hypothesis(fit: WindowFit) -> tuple[Mask, Floats]:
     window = fit.window
     late_m = fit.residuals()[0] + fit.shared[BIASES:]
     variances_m2 = np.where(np.abs(late_m) < _MAX_EXCESS_M, window.range_m2 + _SHAPE_M**2, np.inf)
-    levels = earliest_levels(late_m, variances_m2, fit.novelty(), window.cn0_dbhz, window.ripple_m)
+    ripple_m = window.fading.ripple_m
+    levels = earliest_levels(late_m, variances_m2, fit.novelty(), window.cn0_dbhz, ripple_m)
     shared_m2 = window.model_m2 + _lasting_variance_m2(fit)
     levels = levels._replace(variance_m2=levels.variance_m2 + shared_m2)
     is_seen = np.isfinite(variances_m2)
@@ -206,13 +208,14 @@ def _points(
     bias_m = fit.shared[BIASES:]
     table = np.array(
         [
-            range_m[chosen] + bias_m,
+            range_m[chosen] + bias_m + window.fading.late_m[chosen],
             whole_m,
             np.broadcast_to(bias_m * has_los, whole_m.shape),
             np.where(has_los, unbiased_m, whole_m),
             rate_m_s[chosen],
             np.sqrt(variances(design, rate_covariances)),
-            np.where(has_los, window.shadow[chosen], 1.0),
+            np.where(has_los, window.fading.lack_db[chosen], np.inf),
+            window.fading.ripple_m[chosen],
         ]
     )
     sigmas = np.sqrt(np.abs(shared.diagonal()[:BIASES] + np.append(0, spread.diagonal()[4:])))

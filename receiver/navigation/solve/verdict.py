@@ -7,21 +7,23 @@ from typing import NamedTuple
 from receiver.multipath.records import Path, PathKind, PathSet, Status
 from receiver.multipath.thresholds import WEAK_ENERGY
 from receiver.navigation.records import Use
+from receiver.navigation.solve.fading import USUAL_LACK_DB
 from receiver.navigation.solve.hypotheses import MEAN_EXCESS_M
 from receiver.navigation.solve.measurements import RATE_FLOOR_M_S, own_sigma_m
 
 # A wall along the track gives an echo the LOS's Doppler. Otherwise its range rate lies anywhere
 # within twice the antenna's speed.
 _SAME_DOPPLER_SHARE = 0.4
-# The odds of an echo before the miss is known: in the clear, in full shadow, and the factor for a
-# row that the tracker took for an echo.
-_CLEAR_ODDS, _SHADOW_ODDS, _FLAGGED_ODDS = 0.04, 3.0, 3.0
+# A wall returns less than it gets. These are the odds of an echo before the miss is known, at the
+# two lacks of power, and the factor for a row that the tracker took for an echo.
+_CLEAR_DB, _SHADOW_DB = 1.5, 5.5
+_CLEAR_ODDS, _SHADOW_ODDS, _FLAGGED_ODDS = 0.02, 3.0, 3.0
 _WILD_SHARE, _WILD_WIDTH = 0.03, 3.0  # of LOS rows, whose sigma is that many times too small
 _WILD_TRACK_WIDTH = 1.5  # the track rests on many rows, and is seldom as wrong
-_WRONG_DOPPLER_SHARE = 0.02
+_WRONG_DOPPLER_SHARE = 0.01
 
 _BIAS_SIGMAS = 2.0  # a steady bias within this is the orbit's or the atmosphere's
-_EARLY_SIGMAS = 5.0
+_EARLY_SIGMAS, _MIXED_SIGMAS = 5.0, 3.0
 _WEAK_DBHZ = 10 * math.log10(WEAK_ENERGY)  # in a CPI of a second
 _MAX_EXCESS_M = 1000.0  # beyond this the orbit or the satellite's identity is the likelier fault
 
@@ -29,22 +31,23 @@ _MAX_EXCESS_M = 1000.0  # beyond this the orbit or the satellite's identity is t
 class LosMiss(NamedTuple):
     """By how much a path is later than the track's LOS and its range rate higher.
 
-    The sigmas are the track's share of the uncertainty. `shadow` is the Misfit's.
+    The sigmas are the track's share of the uncertainty. The last two are the Misfit's.
     """
 
     range_m: float
     range_sigma_m: float
     rate_m_s: float
     rate_sigma_m_s: float
-    shadow: float = 0.0
+    lack_db: float = USUAL_LACK_DB
+    ripple_m: float = 0.0
 
     @classmethod
     def of(cls, misfit: list[float]) -> "LosMiss":
         """From a satellite's column of a Misfit. A plausible steady bias is taken out."""
-        range_m, sigma_m, bias_m, unbiased_sigma_m, rate_m_s, rate_sigma_m_s, shadow = misfit
+        range_m, sigma_m, bias_m, unbiased_sigma_m, rate_m_s, rate_sigma_m_s, *faded = misfit
         if abs(bias_m) < _BIAS_SIGMAS * sigma_m and unbiased_sigma_m < sigma_m:
             range_m, sigma_m = range_m - bias_m, unbiased_sigma_m
-        return cls(range_m, sigma_m, rate_m_s, rate_sigma_m_s, shadow)
+        return cls(range_m, sigma_m, rate_m_s, rate_sigma_m_s, *faded)
 
 
 @dataclass(frozen=True)
@@ -69,13 +72,19 @@ def judge(row: PathSet, miss: LosMiss, speed_m_s: float) -> LosVerdict:
         sigma_m = math.hypot(sigma_m, miss.range_m)
         too_early = LosVerdict(replace(_as_los(row, sigma_m), sigma_m=sigma_m), Use.FAULTY, miss)
         return _on_later_path(row, miss, speed_m_s) or too_early
-    odds = _CLEAR_ODDS * (_SHADOW_ODDS / _CLEAR_ODDS) ** miss.shadow
+    shade = min(max((miss.lack_db - _CLEAR_DB) / (_SHADOW_DB - _CLEAR_DB), 0.0), 1.0)
+    odds = _CLEAR_ODDS * (_SHADOW_ODDS / _CLEAR_ODDS) ** shade
     odds *= _FLAGGED_ODDS if row.status is Status.NLOS_ONLY else 1
     rate_sigma_m_s = row.doppler_sigma_hz * row.signal.wavelength_m
-    if odds * _echo_ratio(miss, sigma_m, rate_sigma_m_s, speed_m_s) > 1:
+    # A close echo makes a LOS late only by adding to its power.
+    mixed_m = math.hypot(sigma_m, 0.0 if shade else miss.ripple_m)
+    if odds * _echo_ratio(miss, mixed_m, rate_sigma_m_s, speed_m_s) > 1:
         echo = LosVerdict(_as_echo(row, sigma_m, max(miss.range_m, 0.0)), Use.NLOS_ONLY, miss)
         return (_on_later_path(row, miss, speed_m_s) if miss.range_m < 0 else None) or echo
-    return LosVerdict(_as_los(row, sigma_m), Use.USED, miss)
+    row = _as_los(row, sigma_m)
+    if mixed_m > sigma_m and miss.range_m > _MIXED_SIGMAS * math.hypot(sigma_m, miss.range_sigma_m):
+        row = replace(row, status=Status.UNRESOLVED, sigma_m=math.hypot(sigma_m, miss.range_m))
+    return LosVerdict(row, Use.USED, miss)
 
 
 def _echo_ratio(miss: LosMiss, sigma_m: float, rate_sigma_m_s: float, speed_m_s: float) -> float:

@@ -208,7 +208,7 @@ class WindowFit:
         window, velocity_m_s = self.window, self._states[:, VELOCITY]
         late_m = range_m + self.shared[BIASES:]
         late = late_m / (knees * np.sqrt(window.range_m2 + window.model_m2)) / _ECHO_SIGMAS
-        doubt = np.maximum(window.shadow, np.clip(2 * late - 1, 0, 1))
+        doubt = np.maximum(window.fading.shadow, np.clip(2 * late - 1, 0, 1))
         speed_m_s = np.sqrt((velocity_m_s * velocity_m_s).sum(axis=1, keepdims=True))
         sigmas_m_s: Floats = doubt * np.minimum(_ECHO_RATE_SHARE * speed_m_s, _ECHO_RATE_M_S)
         return sigmas_m_s**2
@@ -217,7 +217,8 @@ class WindowFit:
         window, sided = self.window, np.where(range_m > 0, _LATE_KNEE, _EARLY_KNEE)
         weights = _weights(window.range_m2, range_m, knees * sided) * self.novelty()
         # Many rows of one lasting echo would outpull a few glimpses of the LOS.
-        sure = knees * (_ECHO_SIGMAS + (_SHADOWED_ECHO_SIGMAS - _ECHO_SIGMAS) * window.shadow)
+        shadow = window.fading.shadow
+        sure = knees * (_ECHO_SIGMAS + (_SHADOWED_ECHO_SIGMAS - _ECHO_SIGMAS) * shadow)
         weights /= 1 + (np.maximum(range_m, 0) / sure) ** 4 / window.range_m2**2
         rows = np.concatenate([self.by_shared, range_m[..., None]], axis=2)
         weighted = window.design.swapaxes(1, 2) * weights[:, None]
