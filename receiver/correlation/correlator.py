@@ -20,7 +20,7 @@ Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`
 
 _DATA_TAPS = 4
 # For narrow and wide banks: some milliseconds of work, which outweigh a hand-over.
-_TASK_SAMPLES, _TASK_ROWS = (1_500_000, 400_000), 16
+_TASK_SAMPLES, _TASK_ROWS = (1_500_000, 200_000), 8
 # Rows made with another replica serve while it is this close: it loses 0.04 dB, and the taps
 # cover the same delays.
 _NEAR_HZ, _NEAR_CHIPS = 50.0, 0.035
@@ -203,6 +203,9 @@ class Accumulator:
         """Refer to these steerings the rows of `earlier` that are near; return their channels."""
         known = {steering.satellite: e for e, steering in enumerate(earlier.steerings)}
         span, taken = slice(rows.start, rows.stop), []
+        # Where the rest of the CPI gets the new replica, the two must be as near as two phases are.
+        is_whole = rows.stop == self.taps.shape[1]
+        near_chips = _NEAR_CHIPS if is_whole else self.bank.spacing_chips / self.bank.phases
         for c, steering in enumerate(self.steerings):
             e = known.get(steering.satellite)
             if e is None or earlier._first_rows[e] != self._first_rows[c]:
@@ -213,7 +216,7 @@ class Accumulator:
             lag_chips = earlier._lag_chips[e, span] + late_s * steering.signal.chip_rate_hz
             apart = self.steps[c, span] - earlier.steps[e, span]
             apart_hz = max(abs(apart[0]), abs(apart[-1])) * self.bank.band.rate_hz
-            if max(abs(lag_chips[0]), abs(lag_chips[-1])) < _NEAR_CHIPS and apart_hz < _NEAR_HZ:
+            if max(abs(lag_chips[0]), abs(lag_chips[-1])) < near_chips and apart_hz < _NEAR_HZ:
                 later_samples = earlier.starts[e, span] - self.starts[c, span]
                 cycles = self._cycles[c, span] + self.steps[c, span] * later_samples
                 turn_rows(

@@ -22,8 +22,7 @@ from receiver.signals.signal import ROW_S
 _HELD_SAMPLES = 4_400_000  # 18 MB, which holds a default CPI at 4 Msps
 _CONTEXT_ROWS = 128
 _FEWEST_FOLLOWED_ROWS = 16
-_FEWEST_AHEAD_ROWS = 256  # in a shorter CPI, setting up twice would cost more than overlap saves
-_FEWEST_READ_AHEAD = 1_000_000  # samples, which outweigh a hand-over
+_FEWEST_AHEAD_SAMPLES = 650_000  # with fewer, setting up twice would cost more than overlap saves
 
 
 @dataclass(frozen=True)
@@ -51,21 +50,20 @@ class Gatherer:
     ) -> Callable[[], object] | None:
         """A job that begins on the next CPI before its steerings are known.
 
-        It correlates the CPI if its samples fit, and else reads the first of them. Nothing else
-        may use the feed while it runs. `gather` then correlates again only those satellites whose
-        steering has moved much.
+        It correlates the first stride. Nothing else may use the feed while it runs. `gather` then
+        correlates again only those satellites whose steering has moved much.
         """
         feed, wanted = self._feed, n_rows + 2 * WINDOW_ROWS
-        if not steerings:
+        end_row, next_end_row = (min(k * self.stride_rows, wanted) for k in (1, 2))
+        n_samples = end_row * self._bank.row_samples
+        if not steerings or n_samples < _FEWEST_AHEAD_SAMPLES:
             return None
-        if self.copies.beside(steerings) or not _FEWEST_AHEAD_ROWS <= wanted <= self.stride_rows:
-            n_samples = min(wanted, self.stride_rows) * self._bank.row_samples
-            end = feed.sample_at(start_s) + n_samples
-            return partial(feed.fill, end) if n_samples > _FEWEST_READ_AHEAD else None
-        rows = Accumulator(self._bank, steerings, feed.origin_s, start_s, wanted)
+        if self.copies.beside(steerings):
+            return partial(feed.fill, feed.sample_at(start_s) + n_samples)
+        rows = Accumulator(self._bank, steerings, feed.origin_s, start_s, next_end_row)
 
         def job() -> None:
-            self._correlate(rows, wanted)
+            self._correlate(rows, end_row, next_end_row)
             self._earlier = rows
 
         return job

@@ -147,7 +147,8 @@ class Feed:
         needed = max(wanted_end - max(self._released, kept_from), kept.shape[1]) + room
         if needed > self.planes.shape[1]:
             self.planes = np.empty((2, needed + room // 2 + spare), np.uint16)
-        self.planes[:, : kept.shape[1]] = kept
+        for plane, values in zip(self.planes, kept, strict=True):  # both at once would be buffered
+            plane[: values.size] = values
         self.first = kept_from
 
     def _take(self, chunk: Chunk, wanted_end: int) -> None:

@@ -131,6 +131,17 @@ def test_rows_made_with_a_near_steering_serve_for_a_newer_one():
     assert (reused[1].taps - fresh[1].taps).std() < 1e-3 * fresh[1].taps.std()
 
 
+@pytest.mark.parametrize(("early_chips", "serves"), [(0.003, True), (0.02, False)])
+def test_a_part_of_a_cpi_serves_only_if_its_replica_is_within_a_phase(early_chips, serves):
+    satellite = Satellite(3, 2310.0, 100.31, 60.0)
+    samples = generate([satellite], 0.06)
+    old = correlated(samples, [satellite.steering(early_chips)], 20)
+    rows = Accumulator(old.bank, [satellite.steering()], 0.0, old.start_s, 50)
+    silence = np.zeros((2, samples.size), np.uint16)
+    rows.add(silence, 0, 20, False, earlier=old)
+    assert np.abs(rows.taps[0, :20]) == pytest.approx(np.abs(old.taps[0]) * serves, rel=1e-4)
+
+
 def test_a_strong_satellites_leak_is_cancelled_down_to_the_noise():
     weak, strong = Satellite(17, -2711.0, 800.7, 40.0), Satellite(5, 1289.0, 100.3, 70.0)
     steerings = [weak.steering(), strong.steering(0.2, 20.0)]
