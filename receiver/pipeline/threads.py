@@ -4,6 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, Self
 
@@ -11,6 +12,30 @@ from typing import Any, Self
 def usable_cores() -> int:
     """How many cores this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _OneBlasThread:
+    """While any run lasts, BLAS keeps to one thread: more would spin, and reorder its sums."""
+
+    def __init__(self) -> None:
+        self._lock, self._n_runs, self._limit = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        from threadpoolctl import threadpool_limits
+
+        with self._lock:
+            if not self._n_runs:
+                self._limit.enter_context(threadpool_limits(1))
+            self._n_runs += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._n_runs -= 1
+            if not self._n_runs:
+                self._limit.close()
+
+
+ONE_BLAS_THREAD = _OneBlasThread()
 
 
 class _Batch:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 from receiver import __version__
 from receiver.errors import InputError, describe
-from receiver.pipeline.threads import usable_cores
+from receiver.pipeline.threads import ONE_BLAS_THREAD, usable_cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -47,10 +47,8 @@ def run_jobs(
 
 
 def _attempt(function: Callable[[Job], Result], job: Job) -> Result | Failure:
-    from threadpoolctl import threadpool_limits
-
     try:
-        with threadpool_limits(1):  # jobs fill the cores, and sums then keep their order
+        with ONE_BLAS_THREAD:
             return function(job)
     except Exception as error:
         return Failure(describe(error))

@@ -2,10 +2,11 @@ import threading
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from receiver.acquisition.records import Search
 from receiver.config.input import InputConfig
-from receiver.pipeline.threads import Workers
+from receiver.pipeline.threads import ONE_BLAS_THREAD, Workers
 from receiver.sources.opening import open_source
 from receiver.sources.stream import Gap
 from tests.plain_signals import only, run
@@ -55,3 +56,16 @@ def test_a_caller_who_takes_turns_goes_on_once_the_job_has_spread_its_work():
         wait = workers.begin(lambda: 1 / 0, in_turn=True)
         with pytest.raises(ZeroDivisionError):
             wait()
+
+
+def test_blas_keeps_to_one_thread_until_the_last_run_ends():
+    def counts():
+        return {pool["num_threads"] for pool in threadpool_info()}
+
+    with threadpool_limits(2):
+        before = counts()
+        with ONE_BLAS_THREAD:
+            with ONE_BLAS_THREAD:
+                assert counts() <= {1}
+            assert counts() <= {1}
+        assert counts() == before
