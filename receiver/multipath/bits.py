@@ -61,7 +61,10 @@ def edge_evidence(series: Complexes, first_period: int, snr: float) -> Floats:
     total = np.concatenate([[0], np.cumsum(series, dtype=np.complex128)])
     sums = total[half:] - total[:-half]
     product = (sums[half:] * sums[:-half].conj()).real
-    gain = 4 * snr / (1 + 2 * half * snr)
+    # A null turns the sign too, and a beat of 50 Hz puts one in every bit. But its step is no
+    # larger than the channel's usual one, which therefore counts as noise.
+    steps = np.sort(np.abs(np.diff(series)) ** 2)
+    gain = 4 * snr / (1 + 2 * half * snr) / max(float(steps[steps.size // 2]) / 2, 1.0)
     evidence = np.logaddexp(0, np.minimum(-gain * product, 10.0))
     places = (first_period + half + np.arange(product.size)) % BIT_ROWS
     return np.bincount(places, evidence, BIT_ROWS).astype(np.float64)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -10,21 +11,39 @@ from receiver.multipath.bits import (
     edge_evidence,
     edge_ratios,
 )
+from receiver.multipath.thresholds import SURE_EDGE
 from receiver.signals.gps_l1ca import GPS_L1CA
 from receiver.tracking.bit_stream import Unread, read_bits
 
 
-@given(st.integers(0, 19), st.integers(-50, 10**6), st.floats(5, 120), st.integers(0, 99))
-def test_bits_are_read_through_the_nulls_of_two_equal_paths(edge, first_period, beat_hz, seed):
+def edges_through_nulls(seed):
+    """Each edge's log-likelihood ratio for its true kind, under two equal paths that beat."""
     rng = np.random.default_rng(seed)
+    edge, first_period, beat_hz = rng.integers(20), rng.integers(-50, 10**6), rng.uniform(5, 120)
     starts = bit_starts(first_period, edge, 1024)
     signs = rng.choice([-1, 1], starts.size)
     channel = 8 * (1 + np.exp(2j * np.pi * (beat_hz * np.arange(1024) / 1000 + rng.random())))
     noise = rng.standard_normal((1024, 2)) @ [1, 1j] / np.sqrt(2)
     series = (channel * np.repeat(signs, bit_lengths(starts, 1024)) + noise).astype(np.complex64)
     assert edge_evidence(series, first_period, 128.0).argmax() == edge
-    ratios = edge_ratios(series[None], np.array([128.0]), starts)
-    np.testing.assert_array_equal(np.sign(ratios[1:-1]), (signs[1:] * signs[:-1])[1:-1])
+    return (edge_ratios(series[None], np.array([128.0]), starts) * signs[1:] * signs[:-1])[1:-1]
+
+
+def test_bits_are_read_through_the_nulls_of_two_equal_paths():
+    ratios = np.concatenate([edges_through_nulls(seed) for seed in range(200)])
+    # A null that falls on an edge can hide it. That is rare, and the ratio then shows the doubt.
+    assert np.mean(ratios < 0) < 1 / 1500
+    assert ratios.min() > -SURE_EDGE / 2
+
+
+@pytest.mark.parametrize("beat_hz", [50, 100])
+@pytest.mark.parametrize("null_row", [4.5, 7.5, 12.5])
+def test_a_null_in_every_bit_is_not_taken_for_its_edge(beat_hz, null_row):
+    rng = np.random.default_rng(beat_hz)
+    channel = 8 * (1 - np.exp(2j * np.pi * beat_hz * (np.arange(1020) - null_row) / 1000))
+    noise = rng.standard_normal((1020, 2)) @ [1, 1j] / np.sqrt(2)
+    series = (channel * rng.choice([-1, 1], 51).repeat(20) + noise).astype(np.complex64)
+    assert edge_evidence(series, 0, 128.0).argmax() == 0
 
 
 @given(
