@@ -55,7 +55,7 @@ def test_filtered_samples_are_the_unfiltered_chips_cut_to_the_band(name, prn):
 def test_b1c_has_the_spectrum_that_the_receiver_expects_of_the_sky():
     _, x = sent("beidou", 30, 12.276e6, 1 / 24, duration_s=0.01, front_end={"shape": "none"})
     b1c = signal_of(System.BEIDOU)
-    chip = b1c.secondary_code(30)[3] * b1c.code(30) @ x.reshape(-1, 12) / 10_230
+    chip = b1c.secondary_code(30)[3] * b1c.code(30) @ x.astype(complex).reshape(-1, 12) / 10_230
     f = np.linspace(-8, 8, 33)
     made = (
         np.exp(-2j * np.pi * np.outer(f, (np.arange(12) - 5.5) / 12)) @ chip * np.sinc(f / 12) / 12
