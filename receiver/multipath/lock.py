@@ -139,7 +139,10 @@ def _by_edges(
     settings: SearchSettings,
     known: Floats | None,
 ) -> Lock | None:
-    """Bits read edge by edge, with no model of the paths, if most edges are plain."""
+    """Bits read edge by edge, with no model of the paths.
+
+    Most edges must be plain, or some beyond doubt, as when the signal comes or goes in the CPI.
+    """
     views, n_rows = _views(beams), beams.series.shape[1]
     most_hz_s = settings.max_rate_hz_s
     if guess is None:
@@ -148,7 +151,9 @@ def _by_edges(
     parts = views.view(np.float32)
     powers = np.maximum(np.einsum("ij,ij->i", parts, parts) / n_rows - 1, 1e-3).astype(np.float64)
     ratios = edge_ratios(views, powers, starts)
-    if np.sort(np.abs(ratios))[ratios.size // 2] < limits.PLAIN_EDGE:
+    sizes = np.sort(np.abs(ratios))
+    is_glimpse = timing.sure and np.count_nonzero(sizes > limits.NULL_EDGE) >= limits.GLIMPSE_EDGES
+    if sizes[sizes.size // 2] < limits.PLAIN_EDGE and not is_glimpse:
         return None
     if known is not None:
         told = np.sign(np.add.reduceat(known, starts))

@@ -63,11 +63,23 @@ def learnt_motion(models: Sequence[Model], old: Motion) -> tuple[Motion, list[Pa
 
 
 def under(model: Model, motion: Motion, start: Paths) -> Model:
-    """The model refitted under another motion."""
-    problem = model.problem
-    basis = phase_basis(problem.blocks, motion)
-    rows = problem.rows * phasor(problem.basis.common - basis.common)
-    return replace(problem, rows=rows, basis=basis).fit(start).reread()
+    """The model refitted under another motion.
+
+    A phase that was followed through a stretch without signal has gained turns at random. So a
+    `start` on other chirps than the model's must pay for itself, as a new path would.
+    """
+    old = model.problem.basis
+    basis = phase_basis(model.problem.blocks, motion)
+    rows = model.problem.rows * phasor(old.common - basis.common)
+    problem = replace(model.problem, rows=rows, basis=basis)
+    fitted = problem.fit(start)
+    moves = start.values[:, LINEAR:LOADINGS] - model.paths.values[:, LINEAR:LOADINGS]
+    if np.abs(moves).max() > limits.OTHER_CHIRP_CYCLES:
+        cycles = model.paths.values[:, LINEAR:] @ old.terms + old.common - basis.common
+        amplitudes = model.paths.amplitudes.astype(np.complex64)
+        kept = problem.fit(_projected(model.paths, amplitudes, cycles, basis))
+        fitted = fitted if fitted.penalised > kept.penalised + problem.price else kept
+    return fitted.reread()
 
 
 def _tracked(model: Model) -> list[int]:

@@ -14,8 +14,6 @@ from receiver.multipath.profile_fit import best_pair
 from receiver.multipath.row_kernels import best_window, phasor
 from receiver.signals.signal import ROW_S, Signal
 
-_NEAR_CYCLES = 2.0  # over the CPI: the main lobe and first sidelobe of a path's chirp
-
 
 class Expected(NamedTuple):
     """A path of the last CPI at this one's start, relative to this one's replica."""
@@ -98,7 +96,7 @@ def split(model: Model, new: Paths) -> Paths | None:
     apart = np.abs(model.paths.values - new.values)
     distances = apart[:, LINEAR] + 0.3 * apart[:, QUADRATIC]
     index = int(distances.argmin())
-    if distances[index] > _NEAR_CYCLES:
+    if distances[index] > limits.OTHER_CHIRP_CYCLES:
         return None
     profile, template = model.profile(index), model.problem.template
     delays_chips = best_pair(profile, *template.search_grid)
@@ -112,7 +110,7 @@ def split(model: Model, new: Paths) -> Paths | None:
 
 
 def rewindowed(model: Model) -> Paths | None:
-    """The paths with one start or end moved, if some path plainly begins or stops in the CPI."""
+    """The paths with starts or ends moved, if some path plainly begins or stops in the CPI."""
     problem, paths, blocks = model.problem, model.paths, model.problem.blocks
     shortest = limits.SHORTEST_WINDOW_S / ROW_S
     if blocks.n_rows < 4 * shortest:
@@ -123,12 +121,13 @@ def rewindowed(model: Model) -> Paths | None:
     sizes = np.sqrt(model.energies / model.lengths)[:, None]
     levels = np.asarray(np.abs(model.carriers) * blocks.weights * sizes, np.float64)
     levels += (shapes.conj() @ model.residual * carriers * turns).real
-    gain, p, moved, place = best_window(levels, blocks.edges, paths.windows, shortest)
-    if gain < limits.GRID_SHARE * limits.WINDOW_SHARE * problem.price:
-        return None
     windows = paths.windows.copy()
-    windows[p, moved] = place
-    return Paths(paths.values, windows)
+    for _ in range(2):  # of a path that comes and goes, one end alone gains less than a false path
+        gain, p, moved, place = best_window(levels, blocks.edges, windows, shortest)
+        if gain < limits.GRID_SHARE * limits.WINDOW_SHARE * problem.price:
+            break
+        windows[p, moved] = place
+    return None if np.array_equal(windows, paths.windows) else Paths(paths.values, windows)
 
 
 def last_cpi(model: Model, expected: Sequence[Expected], is_moved: bool = True) -> Paths:

@@ -29,6 +29,7 @@ FALSE_LOCK = 1e-5  # per CPI: once a day at one CPI a second
 ONE_CHIRP_SHARE = 0.94  # leaves room for an echo of amplitude 1/4, which can flip no bit
 SURE_EDGE = 14.0  # odds of 1e6, which a model that may lack paths cannot overrule
 PLAIN_EDGE = 3.0  # the median over edges; noise gives about 1, and 21 dB-Hz gives 3
+GLIMPSE_EDGES = 3  # sure ones; a burst of interference makes one or two
 SURE_PLACE = 25.0  # for the edges' place, which is never revised: 1e-11 for each of 20 places
 KNOWN_EDGE = 5.0  # a predicted bit is wrong once in 150, when the message changes
 
@@ -72,6 +73,7 @@ OWN_SHARE = 0.75  # of a factor on one satellite; no direction stands so far fro
 LEVEL_LIKENESS = 0.95  # of two profiles, which are then 30 m apart in 4 MHz
 DEEP_RIPPLE = 0.08  # variance of the amplitude under an echo of 0.4; more may hold a null
 TRACKED_ENERGY = 200.0  # a phase to 0.5 rad in each tenth of a second
+OTHER_CHIRP_CYCLES = 2.0  # over the CPI: beyond the main lobe and first sidelobe of a chirp
 SPOILING_CYCLES = 0.15  # peak to peak: the squared signal then loses over 1 dB
 DRIFT_SIGMAS, KNOWN_DRIFT_SIGMAS = 6.0, 3.0  # to believe in a tuner's offset, and to correct one
 LONE_DRIFT_CHIPS = 0.15  # a beating echo of amplitude 0.5 can slide one satellite's peak this far

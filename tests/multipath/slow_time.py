@@ -7,6 +7,7 @@ import numpy as np
 from receiver.correlation.correlator import SlowTime
 from receiver.correlation.steering import Steering
 from receiver.gnss.satellite import Satellite, System
+from receiver.multipath.bits import BitTiming
 from receiver.multipath.matched_filter import SearchSettings
 from receiver.multipath.separation import Separator
 from receiver.multipath.sky import Channel
@@ -31,8 +32,11 @@ class Ray(NamedTuple):
     cycles: np.ndarray | float = 0.0
 
 
-def channel(prn, rays, rng, cn0_dbhz=45.0, **known):
-    """Each ray has a random phase, and its delay follows its carrier."""
+def channel(prn, rays, rng, cn0_dbhz=45.0, is_timed=False, **known):
+    """Each ray has a random phase, and its delay follows its carrier.
+
+    If the channel `is_timed`, it knows the place of its bit edges, as one that is being tracked.
+    """
     template = TEMPLATES[Satellite(System.GPS, prn)]
     signal = 0
     for ray in rays:
@@ -43,7 +47,9 @@ def channel(prn, rays, rng, cn0_dbhz=45.0, **known):
         slide = (cycles[N_ROWS // 2] - cycles) / 1540
         shapes = (early + late) / 2 + np.outer(slide, late - early) / 2e-3
         signal += shapes * (ray.amplitude * np.exp(2j * np.pi * (cycles + rng.random())))[:, None]
-    bits = rng.choice([-1, 1], N_ROWS)[(np.arange(N_ROWS) + rng.integers(20)) // 20]
+    bits = rng.choice([-1, 1], N_ROWS)[(np.arange(N_ROWS) + (lead := rng.integers(20))) // 20]
+    if is_timed:
+        known["timing"] = BitTiming(100 * np.eye(20)[-lead])
     rows = signal * bits[:, None] * 10 ** ((cn0_dbhz - 30) / 20)
     rows += rng.standard_normal((*rows.shape, 2)) @ [1, 1j] / np.sqrt(2)
     taps = (rows @ template.colourer.T).astype(np.complex64)
