@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from receiver.dsp.jit import kernel
+from receiver.dsp.jit import inner, kernel
 from receiver.multipath.fit_kernel import Floats
+from receiver.signals.signal import ROW_S
 
 _LINE_HZ = 10.0  # two satellites' Dopplers part by this much within a CPI
 _SIDEBANDS_HZ, _SIDEBAND_SHARE = 60.0, 0.3  # the spectrum of the product of two bit streams
@@ -17,28 +18,50 @@ _SIDEBANDS_HZ, _SIDEBAND_SHARE = 60.0, 0.3  # the spectrum of the product of two
 
 @dataclass(frozen=True)
 class Leaks:
-    """The other satellites' paths: frequency from this channel's replica, and worst leak."""
+    """The other satellites' paths: frequency from this channel's replica, and worst leak.
+
+    The channel's rows are summed over `block_s` about `centre_hz`, which folds far leaks in.
+    """
 
     frequencies_hz: Floats
     energies: Floats
     period_hz: float
+    centre_hz: float = 0.0
+    block_s: float = ROW_S
 
     def most_energy(self, frequency_hz: Any) -> Any:
         """The strongest false path that they could make at each frequency."""
         at_hz = np.array(frequency_hz, np.float64)
-        most = _most_energies(at_hz.ravel(), self.frequencies_hz, self.energies, self.period_hz)
+        lines = self.frequencies_hz, self.energies, self.period_hz
+        most = _most_energies(at_hz.ravel(), *lines, self.centre_hz, self.block_s)
         return most.reshape(at_hz.shape)
 
 
+@inner
+def _wrapped(hz: float, period_hz: float) -> float:
+    return float(hz - np.rint(hz / period_hz) * period_hz)
+
+
 @kernel
-def _most_energies(at_hz: Floats, lines_hz: Floats, energies: Floats, period_hz: float) -> Floats:
+def _most_energies(
+    at_hz: Floats,
+    lines_hz: Floats,
+    energies: Floats,
+    period_hz: float,
+    centre_hz: float,
+    block_s: float,
+) -> Floats:
     most = np.zeros(at_hz.size)
     for k in range(at_hz.size):
         for j in range(lines_hz.size):
-            periods = (at_hz[k] - lines_hz[j]) / period_hz
-            apart_hz = abs(periods - np.rint(periods)) * period_hz
-            skirt = _SIDEBAND_SHARE * (_SIDEBANDS_HZ / max(apart_hz, _SIDEBANDS_HZ)) ** 2
-            most[k] = max(most[k], energies[j] * (1.0 if apart_hz < _LINE_HZ else skirt))
+            apart_hz = _wrapped(lines_hz[j] - at_hz[k], period_hz)
+            share = _SIDEBAND_SHARE * (_SIDEBANDS_HZ / max(abs(apart_hz), _SIDEBANDS_HZ)) ** 2
+            if abs(apart_hz) < _LINE_HZ:
+                share = 1.0
+            elif abs(_wrapped(apart_hz, 1 / block_s)) < _LINE_HZ:
+                angle = np.pi * (at_hz[k] + apart_hz - centre_hz) * block_s
+                share = max(share, (np.sin(angle) / angle) ** 2 if angle else 1.0)
+            most[k] = max(most[k], energies[j] * share)
     return most
 
 

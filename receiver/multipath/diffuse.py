@@ -89,11 +89,9 @@ def _first_path(model: Model) -> tuple[clutter.LeadingEdge, Model]:
         2 * np.diff(problem.template.search_grid[0][:2]).item()
     )  # as a profile begins early
     is_far = edge.delay_chips < fitted_chips - limits.EDGE_GAP_WIDTHS / problem.template.sharpness
-    return (
-        within(-back_chips)
-        if is_far and first.energies[0] < limits.FIRM_ENERGY + leak
-        else (edge, first)
-    )
+    own_leak = float(problem.leaks.most_energy(first.frequencies_hz[0]))
+    is_firm = first.energies[0] >= limits.FIRM_ENERGY + max(leak, own_leak)
+    return within(-back_chips) if is_far and not is_firm else (edge, first)
 
 
 def _specular(model: Model, p: int, edge: clutter.LeadingEdge) -> Ray | None:

@@ -29,6 +29,7 @@ from receiver.multipath.restarts import (
 )
 from receiver.multipath.row_kernels import phasor
 from receiver.multipath.template import Template, Templates
+from receiver.signals.signal import ROW_S
 
 _MOST_SHARINGS, _TRACKING_SHARINGS = 4, 1
 
@@ -257,8 +258,9 @@ class SkyFit:
             if gone := self.channels[k].slow.cancelled:
                 is_gone = [self._templates[int(j)].satellite in gone for j in owners[others]]
                 worst[is_gone] *= limits.LEFT_BY_CANCELLATION
-            frequencies_hz = dopplers_hz[others] - replicas_hz[k]
-            model.problem.leaks = Leaks(frequencies_hz, worst, 1 / signal.code_period_s)
+            lines = dopplers_hz[others] - replicas_hz[k], worst, 1 / signal.code_period_s
+            blocks = model.problem.blocks
+            model.problem.leaks = Leaks(*lines, blocks.frame.frequency_hz, blocks.length * ROW_S)
 
 
 def _is_listed(model: Model) -> bool:

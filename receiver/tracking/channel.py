@@ -26,6 +26,7 @@ _SLIP_CYCLES = 0.15
 _RATE_PULL_S = 0.5
 _USUAL_RATE_CHANGE_HZ_S = 3.0
 _COASTING_M_S = 1.0  # by which a delay grows uncertain while nothing follows the motion
+_DUE_HZ = 30.0  # a second of hard braking
 _DUE_OVER_LEAK, _NEW_OVER_LEAK, _MOVED_OVER_LEAK = 0.1, 1.0, 2.0
 
 
@@ -97,7 +98,7 @@ def advanced(
     start_s, end_s = span_s
     slow, time_s, duration_s = channel.slow, (start_s + end_s) / 2, end_s - start_s
     steering, signal = slow.steering, slow.steering.signal
-    if separated is None or _is_leak(separated, channel):
+    if separated is None or _is_leak(separated, channel, duration_s):
         missed_s = track.missed_s + duration_s
         return replace(
             track, steering=steering.at(end_s), carrier_cycles=None, unread=None, missed_s=missed_s
@@ -192,14 +193,22 @@ def _steered_onto(steering: Steering, path: Arrival, end_s: float, duration_s: f
     )
 
 
-def _is_leak(separated: Separated, channel: Channel) -> bool:
-    """Whether even the strongest path may be another satellite, and is not where it was due."""
-    first, misses = separated.arrivals[0], []
+def _is_leak(separated: Separated, channel: Channel, duration_s: float) -> bool:
+    """Whether even the strongest path may be another satellite, and is not where it was due.
+
+    A leak has power at every delay, so it is mostly the Doppler that tells.
+    """
+    first, dues = separated.arrivals[0], []
     if last := channel.expected and channel.expected[0]:
-        misses.append((first.delays_chips[0] - last.delay_chips, last.sigma_chips))
+        due_hz = last.frequency_hz + last.rate_hz_s * duration_s / 2
+        dues.append((first.delays_chips[0] - last.delay_chips, last.sigma_chips, due_hz))
     if los := channel.predicted:
-        misses.append((first.delays_chips[1] - los.delay_chips, los.sigma_chips))
-    if any(abs(miss) < 4 * math.hypot(first.sigma_chips, sigma) for miss, sigma in misses):
+        dues.append((first.delays_chips[1] - los.delay_chips, los.sigma_chips, los.frequency_hz))
+    if any(
+        abs(miss_chips) < 4 * math.hypot(first.sigma_chips, sigma_chips)
+        and abs(first.frequency_hz - due_hz) < _DUE_HZ + 4 * first.frequency_sigma_hz
+        for miss_chips, sigma_chips, due_hz in dues
+    ):
         return separated.over_leak < _DUE_OVER_LEAK
     return separated.over_leak < (_MOVED_OVER_LEAK if channel.expected else _NEW_OVER_LEAK)
 

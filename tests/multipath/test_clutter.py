@@ -99,3 +99,13 @@ def test_power_at_every_delay_is_seldom_taken_for_a_leading_edge(monkeypatch):
         leak = map(Ray, np.linspace(-2, 2, 9), sizes)
         errors_m += map(error_m, separated([channel(1, [Ray(), *leak], rng, 38, is_rough=True)]))
     assert np.sum(np.abs(errors_m) > 30) <= 2
+
+
+def test_an_early_chirp_that_could_be_a_leak_is_no_leading_edge(monkeypatch):
+    """The other satellite's line is far from this one's LOS, and right on that chirp."""
+    monkeypatch.setattr(separation, "_has_clutter", lambda _: True)
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        weak = channel(1, [Ray(), Ray(-2.0, 0.3, 340.0)], rng, 32, True, is_rough=True)
+        found, _ = separated([weak, channel(2, [Ray(doppler_hz=340.0)], rng, 47)])
+        assert abs(error_m(found)) < 15

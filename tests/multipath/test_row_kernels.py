@@ -102,6 +102,13 @@ def test_the_worst_leak(seed):
     assert leaks.most_energy(at_hz[3]) == pytest.approx(plain[3])
 
 
+def test_a_leak_that_summed_rows_fold_in_is_as_strong_as_their_sum_leaves_it(seed):
+    tone = np.exp(2j * np.pi * (59 - 5 * seed) * np.arange(1000) / 1e5)  # over a block
+    leaks = Leaks(np.array([2059.0]), np.array([200.0]), 1000.0, centre_hz=5.0 * seed, block_s=0.01)
+    assert leaks.most_energy(-41.0) == pytest.approx(200 * abs(tone.mean()) ** 2, rel=1e-4)
+    assert leaks.most_energy(59.0) == 200
+
+
 def test_the_templates_interpolation(seed):
     template, delays_chips = TEMPLATES[G01], np.random.default_rng(seed).uniform(-2.9, 2.9, 20)
     plain = CubicHermiteSpline(template.delays_chips, *template.table.astype(complex))
