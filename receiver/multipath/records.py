@@ -60,11 +60,13 @@ class Bits:
 
     Bit i starts at code period `first_period` + 20 i of the arc. Polarity carries over from the
     previous CPI unless the carrier slipped, and even then if the bit that spans both `is_joined`.
+    Where bits were read edge by edge, `edge_llr` says how sure the edge before each is; else 0.
     """
 
     first_period: int
     llr: NDArray[np.float32]
     is_joined: bool = False
+    edge_llr: NDArray[np.float32] | None = None
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from receiver.multipath.arrivals import INSTANTS, Arrival, arrival
 from receiver.multipath.bits import BitTiming, bit_lengths
 from receiver.multipath.calibration import Calibration, CalibrationSample
 from receiver.multipath.diffuse import cluttered_rays
-from receiver.multipath.fit_kernel import DELAY, LOADINGS, Complexes, Floats
+from receiver.multipath.fit_kernel import DELAY, LOADINGS, Complexes, Floats, Ints
 from receiver.multipath.matched_filter import SearchSettings
 from receiver.multipath.model import Model
 from receiver.multipath.motion import NO_MOTION
@@ -31,7 +31,8 @@ from receiver.multipath.template import Templates
 class Separated:
     """One satellite's CPI, taken apart.
 
-    `bit_ratios` holds each row's share of its bit's log-likelihood ratio. `series` is the paths'
+    `bit_ratios` holds each row's share of its bit's log-likelihood ratio, and `edge_ratios` the
+    size of an edge's in the row after it, where bits were read that way. `series` is the paths'
     matched filter by row, without the bits and the strongest path's motion. `over_leak` is that
     path's energy over the most that another satellite could leak there.
     """
@@ -39,6 +40,7 @@ class Separated:
     arrivals: list[Arrival]
     timing: BitTiming
     bit_ratios: Floats
+    edge_ratios: Floats
     series: Complexes
     over_leak: float
     scatter: Scatter | None
@@ -105,13 +107,18 @@ def _calibration_sample(model: Model) -> CalibrationSample | None:
     return CalibrationSample(satellite, model.profile(p), delay_chips)
 
 
-def _bit_ratios(model: Model) -> Floats:
-    """Each bit's log-likelihood ratio. Among echoes, a bit is no surer than its two edges."""
-    edges = model.problem.blocks.lock.edge_ratios
-    if not (model.problem.is_rough or len(model.paths) > 1) or not edges.any():
-        return 4 * model.agreement
-    edges = np.abs(np.concatenate([edges[:1], edges, edges[-1:]]))
-    return np.asarray(3 * (np.minimum(edges[1:], edges[:-1]) + 0.1))
+def _soft_bits(model: Model, lengths: Ints) -> tuple[Floats, Floats]:
+    """The bits' and the edges' ratios by row. Among echoes, a bit is no surer than its edges."""
+    problem, lock = model.problem, model.problem.blocks.lock
+    by_row = np.zeros(problem.blocks.n_rows)
+    has_echoes = len(model.paths) > 1 or (problem.is_rough and model.is_crowded)
+    if has_echoes and lock.edge_ratios.any():
+        by_row[lock.starts[1:]] = edges = np.abs(lock.edge_ratios) + 0.1
+        edges = np.concatenate([edges[:1], edges, edges[-1:]])
+        ratios = 3 * np.minimum(edges[1:], edges[:-1])
+    else:
+        ratios = 4 * model.agreement * problem.flips
+    return (lock.signs * ratios / lengths).repeat(lengths), by_row
 
 
 def _separated(sky: SkyFit, k: int, found: Rays, factors: Floats) -> Separated:
@@ -129,10 +136,12 @@ def _separated(sky: SkyFit, k: int, found: Rays, factors: Floats) -> Separated:
         bent = problem.basis.common + model.paths.values[p, LOADINGS:] @ problem.basis.terms[2:]
         series *= np.repeat(phasor(-bent), np.diff(blocks.edges))
     leak = float(problem.leaks.most_energy(model.frequencies_hz[p]))
+    bit_ratios, edge_ratios = _soft_bits(model, lengths)
     return Separated(
         arrivals=[arrival(ray, factors) for ray in found.rays],
         timing=blocks.lock.timing,
-        bit_ratios=(signs * _bit_ratios(model) / lengths).repeat(lengths),
+        bit_ratios=bit_ratios,
+        edge_ratios=edge_ratios,
         series=series,
         over_leak=float(model.energies[p]) / (leak or 1e-9),
         scatter=found.scatter,

@@ -15,10 +15,16 @@ _MOST_WAITING_ROWS = 6000  # every subframe has edges enough
 
 @dataclass(frozen=True)
 class Unread:
-    """Log-likelihood ratios by code period, until their bit ends and its edge is known."""
+    """The ratios of `Separated` by code period, until their bit ends and its edge is known."""
 
     first_period: int
     ratios: Floats
+    edge_ratios: Floats
+
+    @property
+    def rows(self) -> Floats:
+        """The two, one above the other."""
+        return np.array([self.ratios, self.edge_ratios])
 
 
 def is_inverted(old: Unread | None, new: Unread, timing: BitTiming, signal: Signal) -> bool | None:
@@ -37,19 +43,21 @@ def read_bits(
     old: Unread | None, new: Unread, timing: BitTiming, signal: Signal
 ) -> tuple[Bits | None, Unread]:
     """The bits that are now whole, and what is left."""
-    first_period, ratios = new.first_period, new.ratios
+    first_period, rows = new.first_period, new.rows
     if old and old.first_period <= first_period:
         # As the code slides against the CPIs, a period is now and then skipped or seen twice.
-        earlier = np.zeros(first_period - old.first_period)
-        earlier[: old.ratios.size] = old.ratios[: earlier.size]
-        first_period, ratios = old.first_period, np.concatenate([earlier, ratios])
+        earlier = np.zeros((2, first_period - old.first_period))
+        earlier[:, : old.ratios.size] = old.rows[:, : earlier.shape[1]]
+        first_period, rows = old.first_period, np.concatenate([earlier, rows], axis=1)
     elif old:
-        first_period, ratios = old.first_period, ratios[old.first_period - first_period :]
+        first_period, rows = old.first_period, rows[:, old.first_period - first_period :]
     if not (timing.sure and signal.symbol_rows):  # a pilot has no bits
-        dropped = max(ratios.size - _MOST_WAITING_ROWS, 0)
-        return None, Unread(first_period + dropped, ratios[dropped:])
+        dropped = max(rows.shape[1] - _MOST_WAITING_ROWS, 0)
+        rows[1] = 0  # edges that were read at a guessed place say nothing
+        return None, Unread(first_period + dropped, *rows[:, dropped:])
     lead = (first_period - timing.edge) % signal.symbol_rows
-    first_period, ratios = first_period - lead, np.concatenate([np.zeros(lead), ratios])
-    used = ratios.size // signal.symbol_rows * signal.symbol_rows
-    llr = ratios[:used].reshape(-1, signal.symbol_rows).sum(axis=1).astype(np.float32)
-    return Bits(first_period, llr) if used else None, Unread(first_period + used, ratios[used:])
+    first_period, rows = first_period - lead, np.concatenate([np.zeros((2, lead)), rows], axis=1)
+    used = rows.shape[1] // signal.symbol_rows * signal.symbol_rows
+    llr, edge_llr = rows[:, :used].reshape(2, -1, signal.symbol_rows).sum(axis=2).astype(np.float32)
+    bits = Bits(first_period, llr, edge_llr=edge_llr if edge_llr.any() else None)
+    return bits if used else None, Unread(first_period + used, *rows[:, used:])

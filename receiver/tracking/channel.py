@@ -110,7 +110,7 @@ def advanced(
     # The carrier is known but for half cycles. The bit that spans two CPIs says whether their
     # number is odd, and the previous CPI's end says how many.
     cycles = steering.cycles_at(time_s + INSTANTS * duration_s) + first.cycles
-    fresh = Unread(slow.first_period, separated.bit_ratios)
+    fresh = Unread(slow.first_period, separated.bit_ratios, separated.edge_ratios)
     is_odd = is_inverted(track.unread, fresh, separated.timing, signal)
     slip, halves = True, int(bool(is_odd))
     if track.carrier_cycles is not None:
@@ -123,7 +123,7 @@ def advanced(
         slip = abs(jump_cycles - halves / 2) > _SLIP_CYCLES or changed_path or not first.whole
     bits, unread = None, None
     if signal.symbol_rows:
-        fresh = Unread(fresh.first_period, fresh.ratios * (-1 if halves % 2 else 1))
+        fresh = replace(fresh, ratios=-fresh.ratios) if halves % 2 else fresh
         old = None if slip and is_odd is None else track.unread
         bits, unread = read_bits(old, fresh, separated.timing, signal)
         bits = bits and replace(bits, is_joined=is_odd is not None)

@@ -55,7 +55,8 @@ def test_no_bit_is_lost_between_cpis_or_while_the_edge_is_unknown(cpis, edge):
     unread, period, read = None, 40, {}
     for k, (n_rows, slide) in enumerate(cpis):
         rows = truth[(period + np.arange(n_rows) - edge) // 20]
-        bits, unread = read_bits(unread, Unread(period, rows), sure if k else NO_TIMING, GPS_L1CA)
+        fresh = Unread(period, rows, np.zeros(n_rows))
+        bits, unread = read_bits(unread, fresh, sure if k else NO_TIMING, GPS_L1CA)
         if bits:
             read |= dict(enumerate(np.sign(bits.llr), (bits.first_period - edge) // 20))
         period += n_rows + slide

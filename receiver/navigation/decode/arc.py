@@ -63,13 +63,13 @@ class SymbolBuffer:
     def __init__(self, first_period: int, symbol_periods: int, symbol_ms: int) -> None:
         self._first_period, self._symbol_periods = first_period, symbol_periods
         self._kept = _KEPT_MS // symbol_ms
-        self._llr: Floats = np.zeros(0)
+        self._values: Floats = np.zeros((2, 0))  # of the symbols, and of the edges before them
         self.start = 0
 
     @property
     def stop(self) -> int:
         """The number of the next symbol."""
-        return self.start + len(self._llr)
+        return self.start + len(self._values[0])
 
     def period(self, number: int) -> int:
         """The code period at which a symbol starts."""
@@ -78,30 +78,41 @@ class SymbolBuffer:
     def follows(self, bits: Bits) -> bool:
         """Whether the bits keep to this buffer's edges, after no great gap."""
         missing, shift = divmod(bits.first_period - self.period(self.stop), self._symbol_periods)
-        return not shift and -len(self._llr) <= missing < self._kept
+        return not shift and self.start - self.stop <= missing < self._kept
 
     def append(self, bits: Bits) -> None:
         """Add bits that follow. Symbols that are already here stay as they are."""
         missing = (bits.first_period - self.period(self.stop)) // self._symbol_periods
-        fresh = bits.llr[max(-missing, 0) :]
-        dropped = max(len(self._llr) - self._kept, 0)
+        fresh = np.zeros((2, len(bits.llr)))
+        fresh[0] = np.where(abs(bits.llr) < 1e30, bits.llr, 0)
+        if bits.edge_llr is not None:
+            fresh[1] = bits.edge_llr
+        dropped = max(self.stop - self.start - self._kept, 0)
         parts = (
-            self._llr[dropped:],
-            np.zeros(max(missing, 0)),
-            np.where(abs(fresh) < 1e30, fresh, 0),
+            self._values[:, dropped:],
+            np.zeros((2, max(missing, 0))),
+            fresh[:, max(-missing, 0) :],
         )
-        self._llr = np.concatenate(parts)
+        self._values = np.concatenate(parts, axis=1)
         self.start += dropped
 
     def read(self, start: int, stop: int) -> Floats:
         """Those symbols, with zeros for any that the buffer does not hold."""
-        if self.start <= start and stop <= self.stop:
-            return self._llr[start - self.start : stop - self.start]
-        llr = np.zeros(stop - start)
-        first, last = max(start, self.start), min(stop, self.stop)
-        if first < last:
-            llr[first - start : last - start] = self.read(first, last)
-        return llr
+        return _padded(self._values[0], start - self.start, stop - self.start)
+
+    def read_edges(self, start: int, stop: int) -> Floats:
+        """The same for the edge before each symbol; see `Bits.edge_llr`."""
+        return _padded(self._values[1], start - self.start, stop - self.start)
+
+
+def _padded(values: Floats, start: int, stop: int) -> Floats:
+    first, last = max(start, 0), min(stop, len(values))
+    if (first, last) == (start, stop):
+        return values[start:stop]
+    padded = np.zeros(stop - start)
+    if first < last:
+        padded[first - start : last - start] = values[first:last]
+    return padded
 
 
 def wrap_week(milliseconds: float) -> float:

@@ -204,8 +204,8 @@ class LnavFrames(Frames):
 
     def _reception(self, start: int, entry: Floats) -> Reception:
         around = self._bits.read(start - FADE_BITS, start + WORD_BITS + FADE_BITS)
-        costs = self._with_joints(start, words.flip_costs(around))
-        return Reception(around[FADE_BITS:-FADE_BITS].copy(), costs, entry)
+        llr, costs = words.soft_word(around, self._bits.read_edges(start, start + WORD_BITS + 1))
+        return Reception(llr, self._with_joints(start, costs), entry)
 
     def _with_joints(self, start: int, costs: Floats) -> Floats:
         first = bisect_left(self._joints, start - 1, key=attrgetter("bit"))

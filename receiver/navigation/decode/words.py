@@ -28,6 +28,7 @@ LEAST_ERROR = 1e-6  # the model is not trusted beyond this
 
 # A cost is the log of the odds against a change of polarity before a bit.
 FIRM_COST = 13.0
+_EDGE_TRUST = 0.45  # of the tracker's ratio for an edge, by a logistic fit to its slips in streets
 _NOISE_LLR = 10.0  # smaller values differ by noise as much as by fading
 _LOSS_PER_FLIP = 0.02
 _MAX_LLR = 30.0
@@ -77,12 +78,25 @@ class Decision(NamedTuple):
     following: Floats
 
 
-def flip_costs(llr: Floats) -> Floats:
+def soft_word(around: Floats, edges: Floats) -> tuple[Floats, Floats]:
+    """A word's values and costs, from `FADE_BITS` more values at either end, and its 31 edges.
+
+    An edge that the tracker has judged by itself holds all the doubt of the bits beside it.
+    """
+    llr, costs = around[FADE_BITS:-FADE_BITS].copy(), _flip_costs(around)
+    if edges.any():
+        is_judged = edges > 0
+        costs = np.where(is_judged[:-1], np.minimum(_EDGE_TRUST * edges[:-1], FIRM_COST), costs)
+        llr = np.where(is_judged[:-1] & is_judged[1:], np.copysign(_MAX_LLR, llr), llr)
+    return llr, costs
+
+
+def _flip_costs(llr: Floats) -> Floats:
     """The costs of a word's bits, from its values and `FADE_BITS` more at either end.
 
-    The tracker tells each edge from the two bits beside it, so the weaker one decides. The slopes
-    are a logistic fit to its slips in streets, where a third of the edges beside a value under 5
-    are misread, and one in a hundred at 30. A deep fade turns the phase faster, and counts extra.
+    The weaker of the two bits beside an edge decides. The slopes are a logistic fit to the slips
+    in streets, where a third of the edges beside a value under 5 are misread, and one in a hundred
+    at 30. A deep fade turns the phase faster, and counts extra.
     """
     sizes = np.abs(llr)
     least, most = (math.log1p(size / _NOISE_LLR) for size in (sizes.min(), sizes.max()))

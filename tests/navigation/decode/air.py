@@ -26,11 +26,12 @@ UPLOADED = lnav.as_sent(
 
 @dataclass
 class Sent:
-    """Soft symbols of one satellite. The first arrives `late_ms` into the recording."""
+    """Soft symbols of one satellite, and of their edges. The first arrives after `late_ms`."""
 
     satellite: Satellite
     llr: np.ndarray
     late_ms: int = 0
+    edge_llr: np.ndarray | None = None
 
     def row(self, start_ms):
         signal = SIGNALS[self.satellite.system]
@@ -39,6 +40,8 @@ class Sent:
             max((t - self.late_ms) // symbol_ms, 0) for t in (start_ms, start_ms + CPI_MS)
         )
         bits = Bits(first * symbol_ms // period_ms, self.llr[first:stop].astype(np.float32))
+        if self.edge_llr is not None:
+            bits = replace(bits, edge_llr=self.edge_llr[first:stop].astype(np.float32))
         middle_ms = start_ms + CPI_MS // 2
         periods, rest_ms = divmod(middle_ms - self.late_ms, period_ms)
         chips = 1023.0 * rest_ms

@@ -85,6 +85,16 @@ def test_a_slip_within_a_word_is_mended_where_the_signal_faded():
     assert list(decoded(llr)) == [OLD]
 
 
+def test_two_slips_in_a_word_are_mended_if_the_tracker_tells_which_edges_it_doubts():
+    signs, edges = np.sign(frames(GPS).ravel()), np.full(1500, 60.0)
+    for at in (425, 437):  # in the mean anomaly
+        edges[at] = 1.0
+        signs[at:] *= -1
+    llr = 3 * signs * np.minimum(edges, np.roll(edges, -1))
+    assert list(received([Sent(GPS.satellite, llr, edge_llr=edges)], 30)) == [OLD]
+    assert not decoded(llr)
+
+
 @pytest.mark.parametrize("word", [(0, 7), (2, 9)], ids=["clock's time", "issue of data"])
 def test_bits_that_another_word_repeats_may_be_lost(word):
     llr = frames(GPS)
