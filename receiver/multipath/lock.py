@@ -128,7 +128,9 @@ def lock_bits(
     if snr < limits.WEAK_SNR and (not timing.sure or (found and is_all)):
         return found
     is_near = share > 0.3 or (snr > 1 and _is_steady_in_amplitude(series[beams.best], snr))
-    return _by_edges(beams, guess if is_near else None, timing, starts, settings, known) or found
+    rival = found.signs if found else np.zeros(starts.size)
+    near = guess if is_near else None
+    return _by_edges(beams, near, timing, starts, settings, known, rival) or found
 
 
 def _by_edges(
@@ -138,10 +140,12 @@ def _by_edges(
     starts: Ints,
     settings: SearchSettings,
     known: Floats | None,
+    rival: Floats | None = None,
 ) -> Lock | None:
-    """Bits read edge by edge, with no model of the paths.
+    """Bits read edge by edge, with no model of the paths, if most edges are plain.
 
-    Most edges must be plain, or some beyond doubt, as when the signal comes or goes in the CPI.
+    A signal that comes or goes in the CPI has few such edges. They do if they refute the `rival`
+    signs, which one chirp gave, and which are 0 if it gave none.
     """
     views, n_rows = _views(beams), beams.series.shape[1]
     most_hz_s = settings.max_rate_hz_s
@@ -151,9 +155,8 @@ def _by_edges(
     parts = views.view(np.float32)
     powers = np.maximum(np.einsum("ij,ij->i", parts, parts) / n_rows - 1, 1e-3).astype(np.float64)
     ratios = edge_ratios(views, powers, starts)
-    sizes = np.sort(np.abs(ratios))
-    is_glimpse = timing.sure and np.count_nonzero(sizes > limits.NULL_EDGE) >= limits.GLIMPSE_EDGES
-    if sizes[sizes.size // 2] < limits.PLAIN_EDGE and not is_glimpse:
+    is_plain = np.sort(np.abs(ratios))[ratios.size // 2] >= limits.PLAIN_EDGE
+    if not (is_plain or (timing.sure and rival is not None and _refute(ratios, rival))):
         return None
     if known is not None:
         told = np.sign(np.add.reduceat(known, starts))
@@ -163,6 +166,13 @@ def _by_edges(
     peak = _chirp_near(free, 0.0, most_hz_s, settings)
     chirp = Chirp(guess.frequency_hz + peak.frequency_hz, guess.rate_hz_s + peak.rate_hz_s)
     return Lock(timing, starts, signs, ratios, chirp, float(powers.sum()))
+
+
+def _refute(ratios: Floats, signs: Floats) -> bool:
+    """Whether enough edges are beyond doubt, and the signs do not bear them all out."""
+    sure = np.abs(ratios) > limits.NULL_EDGE
+    agree = ratios * signs[1:] * signs[:-1] > 0
+    return bool(sure.sum() >= limits.GLIMPSE_EDGES and not agree[sure].all())
 
 
 def _chirp_near(

@@ -121,13 +121,18 @@ def rewindowed(model: Model) -> Paths | None:
     sizes = np.sqrt(model.energies / model.lengths)[:, None]
     levels = np.asarray(np.abs(model.carriers) * blocks.weights * sizes, np.float64)
     levels += (shapes.conj() @ model.residual * carriers * turns).real
+    gain, p, moved, place = best_window(levels, blocks.edges, paths.windows, shortest)
+    least = limits.GRID_SHARE * limits.WINDOW_SHARE * problem.price
+    if gain < least:
+        return None
     windows = paths.windows.copy()
-    for _ in range(2):  # of a path that comes and goes, one end alone gains less than a false path
-        gain, p, moved, place = best_window(levels, blocks.edges, windows, shortest)
-        if gain < limits.GRID_SHARE * limits.WINDOW_SHARE * problem.price:
-            break
+    windows[p, moved] = place
+    # Of a path that comes and goes, one end alone gains less than a false path would. A beat also
+    # has a best window, but that leaves most of it unexplained.
+    more, p, moved, place = best_window(levels, blocks.edges, windows, shortest)
+    if more > least and gain + more > limits.DOMINANT_SHARE * model.unexplained:
         windows[p, moved] = place
-    return None if np.array_equal(windows, paths.windows) else Paths(paths.values, windows)
+    return Paths(paths.values, windows)
 
 
 def last_cpi(model: Model, expected: Sequence[Expected], is_moved: bool = True) -> Paths:
