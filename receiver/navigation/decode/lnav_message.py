@@ -2,7 +2,7 @@
 
 Data change only between frames (IS-GPS-200, 20.3.4.1), and only three words tell the issue of
 data. So a frame's words are used only if it shows its issue, or lies between two that show the
-same one.
+same one. A faint sign of the issue will do where the frame repeats another's place in the orbit.
 """
 
 import math
@@ -29,6 +29,7 @@ _MAX_SET_ERROR = 0.05
 _NEEDED = [(0, n) for n in (2, 6, 7, 8, 9)] + [(k, n) for k in (1, 2) for n in range(2, 10)]
 _ISSUE_WORDS = ((0, 7), (1, 2), (2, 9))  # each starts with the eight bits of the issue
 _TOC_WORD, _TOE_WORD = (0, 7), (1, 9)
+_ANOMALY_WORD = (1, 4)  # the low bits of the mean anomaly, which no two issues share
 _FRAMES_PER_WEEK = SUBFRAMES_PER_WEEK // 5
 _KEPT_FRAMES = 10
 _MOST_COMBINED = 4
@@ -45,8 +46,24 @@ class Decoded:
 
 @dataclass
 class _Frame:
+    """`odds` holds the log of the odds on each issue of data that the frame's own words name."""
+
     heard: dict[Place, list[Word]] = field(default_factory=lambda: defaultdict(list))
+    odds: dict[int, float] = field(default_factory=dict)
     issue: int | None = None
+
+    @property
+    def anomalies(self) -> set[int]:
+        return {word.decision.data for word in self.heard.get(_ANOMALY_WORD, [])}
+
+    def own_issue(self) -> int | None:
+        """The one that its own words show beyond doubt."""
+        if not self.odds:
+            return None
+        issue = max(self.odds, key=self.odds.__getitem__)
+        against = sum(self.odds.values()) - self.odds[issue]
+        enough = -math.log(MAX_ERROR)
+        return issue if against < enough < self.odds[issue] - against else None
 
 
 class LnavMessage:
@@ -78,7 +95,9 @@ class LnavMessage:
         frame.heard[place].append(word)
         stale = {place}
         if place in _ISSUE_WORDS:
-            frame.issue = self._issue(frame)
+            frame.odds = self._issue_odds(frame)
+        if place in _ISSUE_WORDS or place == _ANOMALY_WORD:
+            self._assign_issues()
         before, earlier = self.current, self._members
         self._members = self._latest_frames()
         if any(n in self._frames and n not in self._members for n in earlier) or not (
@@ -130,18 +149,21 @@ class LnavMessage:
     def _likeliest(self, place: Place) -> int:
         return self.current[place].data if place in _NEEDED else self.data(place) or 0
 
-    def _issue(self, frame: _Frame) -> int | None:
-        """The issue of data that a frame's own words show beyond doubt."""
+    def _issue_odds(self, frame: _Frame) -> dict[int, float]:
         odds: dict[int, float] = defaultdict(float)
         for place in _ISSUE_WORDS:
             if (word := self._combine(frame.heard.get(place, []))) and word.error < 0.5:
                 odds[word.data >> 16] += math.log((1 - word.error) / word.error)
-        if not odds:
-            return None
-        issue = max(odds, key=odds.__getitem__)
-        against = sum(odds.values()) - odds[issue]
-        enough = -math.log(MAX_ERROR)
-        return issue if against < enough < odds[issue] - against else None
+        return odds
+
+    def _assign_issues(self) -> None:
+        for frame in self._frames.values():
+            frame.issue = frame.own_issue()
+        sure = [(f.issue, f) for f in self._frames.values() if f.issue is not None]
+        for frame in self._frames.values():
+            for issue, other in sure if frame.issue is None else ():
+                if issue in frame.odds and frame.anomalies & other.anomalies:
+                    frame.issue = issue
 
     def _latest_frames(self) -> list[int]:
         """From the first to the last frame that showed the latest issue, with no other between."""

@@ -57,6 +57,20 @@ def test_a_frame_that_does_not_show_its_issue_lends_no_words():
     assert not decoded(llr)
 
 
+@pytest.mark.parametrize(("later", "wanted"), [(GPS, [OLD]), (UPLOADED, [])], ids=["same", "new"])
+def test_a_frame_in_doubt_of_its_issue_lends_words_if_it_repeats_the_mean_anomaly(later, wanted):
+    llr = frames(GPS, later)
+    llr[0, 0, 7] = llr[0, 1, 2] = llr[1, 2, 3] = 0
+    llr[0, 2, 9] = 6 * np.sign(llr[0, 2, 9])
+    assert list(decoded(llr)) == wanted
+
+
+def test_the_mean_anomaly_alone_does_not_show_an_issue():
+    llr = frames(GPS, replace(GPS, iode=12, iodc=12, omega0_rad=0.0))
+    llr[0, 0, 7] = llr[0, 1, 2] = llr[0, 2, 9] = llr[1, 2, 3] = 0
+    assert not decoded(llr)
+
+
 def test_a_new_set_takes_over_when_it_is_whole():
     found = decoded(frames(GPS, UPLOADED))
     assert list(found) == [OLD, NEW]
