@@ -23,7 +23,7 @@ from receiver.output.summary import Summary
 from receiver.output.wording import NOTHING_FOUND, long_name
 from receiver.output.writer import Fault, RunWriter, is_measured
 from receiver.pipeline.live import Hints, Progress, Serving, Stall
-from receiver.pipeline.threads import ONE_BLAS_THREAD
+from receiver.pipeline.threads import set_for_small_arrays
 from receiver.sources.stream import Gap, SampleBlock, Source, StreamInfo
 from receiver.sources.survey import Survey
 
@@ -97,7 +97,7 @@ class RunDriver:
 
     def execute(self, source_needs_folder: bool = False) -> Summary:
         """Run to the end of the source; whatever stops it sooner is noted in the folder."""
-        with ONE_BLAS_THREAD, contextlib.ExitStack() as stack:
+        with set_for_small_arrays(), contextlib.ExitStack() as stack:
             self._open_port(stack)
             self._watch(self._source.info)
             from receiver.pipeline.tracking import track

@@ -3,10 +3,16 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from functools import partial
 from typing import Any, Self
+
+import numpy as np
+
+# NumPy copies rows that are shorter than its buffer, of 8192 elements, before it broadcasts them.
+_BUFFER_ELEMENTS = 512
 
 
 def usable_cores() -> int:
@@ -35,7 +41,15 @@ class _OneBlasThread:
                 self._limit.close()
 
 
-ONE_BLAS_THREAD = _OneBlasThread()
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
+@contextmanager
+def set_for_small_arrays() -> Iterator[None]:
+    """BLAS and NumPy as a run needs them, in this thread and in the `Workers` that it starts."""
+    with _ONE_BLAS_THREAD, np.errstate():  # which restores the buffer's size
+        np.setbufsize(_BUFFER_ELEMENTS)
+        yield
 
 
 class _Batch:
@@ -96,7 +110,8 @@ class Workers:
             self._n_offered += 1
             self._batches += [batch] * bool(batch.waiting)
             while len(self._threads) < min(self._count - 1, len(batch.waiting)):
-                self._threads.append(threading.Thread(target=self._work, daemon=True))
+                work = partial(copy_context().run, self._work)
+                self._threads.append(threading.Thread(target=work, daemon=True))
                 self._threads[-1].start()
             self._changed.notify_all()
         return batch

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 from receiver import __version__
 from receiver.errors import InputError, describe
-from receiver.pipeline.threads import ONE_BLAS_THREAD, usable_cores
+from receiver.pipeline.threads import set_for_small_arrays, usable_cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -48,7 +48,7 @@ def run_jobs(
 
 def _attempt(function: Callable[[Job], Result], job: Job) -> Result | Failure:
     try:
-        with ONE_BLAS_THREAD:
+        with set_for_small_arrays():
             return function(job)
     except Exception as error:
         return Failure(describe(error))

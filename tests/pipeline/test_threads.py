@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from receiver.acquisition.records import Search
 from receiver.config.input import InputConfig
-from receiver.pipeline.threads import ONE_BLAS_THREAD, Workers
+from receiver.pipeline.threads import Workers, set_for_small_arrays
 from receiver.sources.opening import open_source
 from receiver.sources.stream import Gap
 from tests.plain_signals import only, run
@@ -58,14 +58,26 @@ def test_a_caller_who_takes_turns_goes_on_once_the_job_has_spread_its_work():
             wait()
 
 
+def test_workers_have_the_numpy_settings_of_the_run_and_the_caller_gets_its_own_back():
+    before, both_busy = np.getbufsize(), threading.Barrier(2)
+
+    def size(_):
+        both_busy.wait(30)
+        return np.getbufsize()
+
+    with set_for_small_arrays(), Workers(2) as workers:
+        assert workers.spread(size, range(2)) == [np.getbufsize()] * 2 != [before] * 2
+    assert np.getbufsize() == before
+
+
 def test_blas_keeps_to_one_thread_until_the_last_run_ends():
     def counts():
         return {pool["num_threads"] for pool in threadpool_info()}
 
     with threadpool_limits(2):
         before = counts()
-        with ONE_BLAS_THREAD:
-            with ONE_BLAS_THREAD:
+        with set_for_small_arrays():
+            with set_for_small_arrays():
                 assert counts() <= {1}
             assert counts() <= {1}
         assert counts() == before
