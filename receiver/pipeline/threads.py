@@ -9,8 +9,6 @@ from contextvars import copy_context
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
-
 # NumPy copies rows that are shorter than its buffer, of 8192 elements, before it broadcasts them.
 _BUFFER_ELEMENTS = 512
 
@@ -47,6 +45,8 @@ _ONE_BLAS_THREAD = _OneBlasThread()
 @contextmanager
 def set_for_small_arrays() -> Iterator[None]:
     """BLAS and NumPy as a run needs them, in this thread and in the `Workers` that it starts."""
+    import numpy as np  # not sooner: a worker process first limits the threads that BLAS starts
+
     with _ONE_BLAS_THREAD, np.errstate():  # which restores the buffer's size
         np.setbufsize(_BUFFER_ELEMENTS)
         yield

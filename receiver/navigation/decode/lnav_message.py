@@ -2,7 +2,7 @@
 
 Data change only between frames (IS-GPS-200, 20.3.4.1), and only three words tell the issue of
 data. So a frame's words are used only if it shows its issue, or lies between two that show the
-same one. A faint sign of the issue will do where the frame repeats another's place in the orbit.
+same one. A doubtful reading of the issue will do if the frame repeats that issue's mean anomaly.
 """
 
 import math
