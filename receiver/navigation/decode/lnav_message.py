@@ -8,6 +8,7 @@ same one. A doubtful reading of the issue will do if the frame repeats that issu
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from itertools import product
 
 from receiver.gnss import lnav
 from receiver.gnss.lnav import SUBFRAME_WORDS, SUBFRAMES_PER_WEEK
@@ -159,11 +160,11 @@ class LnavMessage:
     def _assign_issues(self) -> None:
         for frame in self._frames.values():
             frame.issue = frame.own_issue()
-        sure = [(f.issue, f) for f in self._frames.values() if f.issue is not None]
-        for frame in self._frames.values():
-            for issue, other in sure if frame.issue is None else ():
-                if issue in frame.odds and frame.anomalies & other.anomalies:
-                    frame.issue = issue
+        sure = [frame for frame in self._frames.values() if frame.issue is not None]
+        doubtful = [frame for frame in self._frames.values() if frame.issue is None]
+        for frame, other in product(doubtful, sure):
+            if other.issue in frame.odds and frame.anomalies & other.anomalies:
+                frame.issue = other.issue
 
     def _latest_frames(self) -> list[int]:
         """From the first to the last frame that showed the latest issue, with no other between."""
