@@ -15,7 +15,7 @@ from receiver.errors import InputError
 _PIPE_BUFFER_BYTES = 1 << 20  # the most that Linux grants by default
 # A signal that comes just before a read, or to another thread, does not interrupt it. So a wait
 # returns to Python this often, which then runs the handler.
-_WAKE_S = 0.25
+_WAKE_MS = 250
 
 
 class Pipe(io.BufferedIOBase):
@@ -28,7 +28,10 @@ class Pipe(io.BufferedIOBase):
         self.is_live = is_live
         self.is_cut_short = False
         self._file = file
-        self._is_pollable = isinstance(file, io.FileIO) and sys.platform != "win32"
+        self._poll = None
+        if isinstance(file, io.FileIO) and hasattr(select, "poll"):
+            self._poll = select.poll()  # `select` refuses descriptors from 1024 up
+            self._poll.register(file, select.POLLIN)
         self._head = b""
         self._until_end: int | None = None
         self._is_end: Callable[[bytes], bool] | None = None
@@ -76,7 +79,7 @@ class Pipe(io.BufferedIOBase):
         try:
             while size > 0 and not self.is_cut_short:
                 self._waiting_since_s = time.monotonic()
-                while self._is_pollable and not select.select([self._file], [], [], _WAKE_S)[0]:
+                while self._poll and not self._poll.poll(_WAKE_MS):
                     pass
                 part = self._file.read(size)
                 if part is None:  # the parent left the pipe non-blocking
