@@ -6,7 +6,6 @@ Nothing here prints. Bad input raises `InputError`; a full or failing disk raise
 import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike
 from receiver.config.keywords import as_path, config_from
 from receiver.config.schema import Config
 from receiver.errors import InputError, refusing_bad_paths
+from receiver.frozen import frozen, replace
 
 if TYPE_CHECKING:
     from receiver.output.run import Run
@@ -32,7 +32,7 @@ _RUN_SECTIONS = ("processing", "navigation", "output")
 _STAGE_SECTIONS = ("input", "processing")
 
 
-@dataclass(frozen=True)
+@frozen
 class Found:
     """A satellite that `acquire` found.
 

@@ -1,9 +1,9 @@
 """What a stage has to say beyond its measurements."""
 
-from dataclasses import dataclass
+from receiver.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Notice:
     """A warning for the user."""
 

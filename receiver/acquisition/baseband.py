@@ -1,6 +1,5 @@
 """The samples as acquisition sees them: a signal's main lobes, in a row for each millisecond."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from receiver.dsp.chirps import oscillator
 from receiver.dsp.plans import fft
+from receiver.frozen import frozen
 from receiver.gnss.constants import L1_HZ
 from receiver.signals.signal import ROW_S, Signal
 from receiver.sources.stream import Samples
@@ -19,7 +19,7 @@ _PIECE_ROWS = 40
 _LEAST_COVERAGE = 0.03  # of a row
 
 
-@dataclass(frozen=True)
+@frozen
 class Baseband:
     """Rows at zero IF, filled within ±`half_width_hz`. Cancellation changes `rows` in place.
 
@@ -40,7 +40,7 @@ class Baseband:
         return 1 + (doppler_hz - self.carrier_offset_hz) / L1_HZ
 
 
-@dataclass(frozen=True)
+@frozen
 class Aligned:
     """Rows cut where one satellite's own rows begin, with its carrier removed.
 

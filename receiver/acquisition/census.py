@@ -6,13 +6,13 @@ comes, and a later search sees what a strong satellite hid, and any second peak 
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import replace
 
 from receiver.acquisition.baseband import Baseband, count_rows, resampled, row_points
 from receiver.acquisition.cancellation import cancel
 from receiver.acquisition.code_search import Span, propose
 from receiver.acquisition.records import Acquisition
 from receiver.acquisition.refinement import Peak, refine
+from receiver.frozen import replace
 from receiver.gnss.satellite import Satellite
 from receiver.signals.signal import ROW_S, Signal
 from receiver.sources.stream import Samples

@@ -5,7 +5,6 @@ back, since `refinement` has the last word.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from receiver.acquisition.records import Acquisition
 from receiver.dsp.chirps import oscillator, phasor
 from receiver.dsp.plans import fft, plan
 from receiver.dsp.thresholds import energy_threshold
+from receiver.frozen import frozen
 from receiver.signals.signal import ROW_S, Signal
 
 _CELLS_PER_ROW = 1024
@@ -40,7 +40,7 @@ class Span(NamedTuple):
         return cls(centre_hz - reach_hz, centre_hz + reach_hz)
 
 
-@dataclass(frozen=True)
+@frozen
 class Proposal:
     """The best cell of one PRN, not yet detected, and the cells that are worth a closer look."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,13 +10,14 @@ from receiver.acquisition.search import GLANCE_S, acquire
 from receiver.acquisition.spans import WIDEST_DOPPLER_HZ
 from receiver.config.processing import ProcessingConfig
 from receiver.frontend.q_sign import judge_by_weights
+from receiver.frozen import frozen
 from receiver.signals.signal import ROW_S
 from receiver.sources.stream import Samples, StreamInfo
 
 _DELAY_SIGMA_CHIPS = 0.025  # of acquisition at 45 dB-Hz in 40 ms
 
 
-@dataclass(frozen=True)
+@frozen
 class Drift:
     """`is_mirrored` is None where the stretch is too short to tell.
 

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
 from typing import Protocol
 
+from receiver.frozen import frozen, replace
 from receiver.gnss.satellite import Satellite, System
 from receiver.signals.catalogue import SIGNALS
 from receiver.signals.signal import Signal
 
 
-@dataclass(frozen=True)
+@frozen
 class Acquisition:
     """The best cell of one PRN's search.
 
@@ -42,7 +42,7 @@ class Acquisition:
         return replace(self, code_offset_s=offset_s)
 
 
-@dataclass(frozen=True)
+@frozen
 class Loss:
     """Samples lost within a search, `after_s` from its start.
 
@@ -63,7 +63,7 @@ class Loss:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Search:
     """One search, begun at `time_s`, with a result for every PRN tried.
 

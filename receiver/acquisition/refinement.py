@@ -1,6 +1,5 @@
 """A candidate's test and measurement, coherent over each data bit or secondary-code chip."""
 
-from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -19,6 +18,7 @@ from receiver.acquisition.records import Acquisition
 from receiver.dsp.chirps import phasor
 from receiver.dsp.plans import fft
 from receiver.dsp.thresholds import energy_threshold
+from receiver.frozen import frozen, replace
 from receiver.signals.signal import ROW_S, Signal
 
 PEAK_CHIPS = 2.5  # what lies this near a peak belongs to it, as it does for the correlator's taps
@@ -36,7 +36,7 @@ _LEAST_NOISE = 0.03  # of the power at all delays, for signals without noise
 Floats = NDArray[np.float64]
 
 
-@dataclass(frozen=True)
+@frozen
 class Peak:
     """A detected signal. `power` is that of a row's correlation, and `row_snr` its ratio to the
     noise in each row of the samples."""

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
 
 from receiver.acquisition.census import Census, rows_in, search_rows
 from receiver.acquisition.code_search import Span
@@ -19,6 +18,7 @@ from receiver.acquisition.search import (
 from receiver.acquisition.spans import span_for
 from receiver.config.processing import ProcessingConfig
 from receiver.frontend.feed import Feed
+from receiver.frozen import replace
 from receiver.gnss.satellite import Satellite
 from receiver.signals.signal import Signal
 

@@ -1,7 +1,6 @@
 """Which satellites are there. The strong GPS ones show the Dopplers at which to seek the rest."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from receiver.acquisition.spans import (
     span_for,
     widening_warning,
 )
+from receiver.frozen import frozen, replace
 from receiver.gnss.satellite import Satellite, System
 from receiver.signals.catalogue import SIGNALS
 from receiver.signals.signal import ROW_S, Signal
@@ -42,7 +42,7 @@ _PLAIN_DRIFT_DB = 0.5
 Wanted = Mapping[Signal, Sequence[int]]
 
 
-@dataclass(frozen=True)
+@frozen
 class SearchPlan:
     """How widely and deeply to search. `false_alarm` is for each PRN.
 

@@ -11,7 +11,6 @@ Values stay text until the loader reads them, so flags and YAML accept the same 
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,6 +22,7 @@ from receiver.cli.flags.navigation import NAVIGATION_FLAGS
 from receiver.cli.flags.output import REPORT_FLAG
 from receiver.cli.flags.processing import SEARCH_FLAGS, TRACKING_FLAGS
 from receiver.cli.help import GROUPS
+from receiver.frozen import frozen
 
 if TYPE_CHECKING:
     from receiver.config.schema import Config
@@ -33,7 +33,7 @@ INPUT_FLAGS = (*READING_FLAGS, CONFIG_FLAG)
 PROCESSING_FLAGS = (*SEARCH_FLAGS, *TRACKING_FLAGS, *NAVIGATION_FLAGS, REPORT_FLAG)
 
 
-@dataclass(frozen=True)
+@frozen
 class Options:
     """The shared flags that the user gave."""
 

@@ -4,7 +4,6 @@ Only parser events are used, so no object is ever constructed, and the schema, n
 guesses, decides what is a number (`4e6` is; `010` is ten).
 """
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ import yaml
 from receiver.config.coerce import Location
 from receiver.config.text import canonical, read_text
 from receiver.errors import InputError
+from receiver.frozen import frozen
 
 MAX_BYTES = 4 << 20
 MAX_DEPTH = 20
@@ -25,7 +25,7 @@ _PLAIN_TAGS = {None, "!"} | {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Document:
     """`lines` is keyed by locations whose names are in canonical form."""
 

@@ -4,14 +4,13 @@ Steps are measured against the spread of the same statistic over the stretch, so
 beating in and out, however strong, are not mistaken for one.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.correlation.correlator import Taps
 from receiver.correlation.kernels.steps import peak_series, step_scores
 from receiver.correlation.replica import TapBank
+from receiver.frozen import frozen
 from receiver.signals.catalogue import SHARED_CHIP_RATE_HZ
 
 WINDOW_ROWS = 12
@@ -28,7 +27,7 @@ _PHASE_SNR = 6.0
 Series = NDArray[np.float32]
 
 
-@dataclass(frozen=True)
+@frozen
 class Break:
     """A step at the start of `row`. If not `certain`, the signals may merely have faded."""
 

@@ -1,7 +1,6 @@
 """Far copies of tracked satellites, followed just well enough to be cancelled."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from receiver.acquisition.records import Acquisition, Search
 from receiver.correlation.correlator import Taps
 from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering, code_lead_chips
+from receiver.frozen import frozen, replace
 from receiver.gnss.satellite import Satellite
 from receiver.signals.signal import ROW_S
 
@@ -16,7 +16,7 @@ _LEAST_PEAK = 1.6  # times the noise; a copy below 28 dB-Hz leaks nothing that c
 _NEAREST_CHIPS = 6.0  # any nearer, and its taps would take in the satellite itself
 
 
-@dataclass(frozen=True)
+@frozen
 class _Copy:
     """Where a copy lies against its satellite's replica."""
 

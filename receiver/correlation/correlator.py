@@ -1,7 +1,6 @@
 """A row of taps for each millisecond of each satellite."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +12,7 @@ from receiver.correlation.kernels.layout import lay_out, turn_rows
 from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering
 from receiver.frontend.planes import Planes, unpacked
+from receiver.frozen import frozen, replace
 from receiver.gnss.satellite import Satellite
 
 Taps = NDArray[np.complex64]
@@ -26,7 +26,7 @@ _TASK_SAMPLES, _TASK_ROWS = (1_500_000, 200_000), 8
 _NEAR_HZ, _NEAR_CHIPS = 50.0, 0.035
 
 
-@dataclass(frozen=True)
+@frozen
 class SlowTime:
     """One satellite's CPI: `taps[row, tap]` is the mean product over a row of 1 ms.
 

@@ -1,11 +1,11 @@
 """Where the loaded codes change sign, for the correlator of wide bands."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import cached_property
 from receiver.signals.signal import Signal
 
 Floats = NDArray[np.float64]

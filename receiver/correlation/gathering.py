@@ -1,7 +1,6 @@
 """Correlate one CPI from the feed, and stop it short where samples were lost."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from operator import call
 from typing import Any
@@ -17,6 +16,7 @@ from receiver.correlation.presence import weighted
 from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering
 from receiver.frontend.feed import Feed
+from receiver.frozen import frozen
 from receiver.signals.signal import ROW_S
 
 _HELD_SAMPLES = 4_400_000  # 18 MB, which holds a default CPI at 4 Msps
@@ -25,7 +25,7 @@ _FEWEST_FOLLOWED_ROWS = 16
 _FEWEST_AHEAD_SAMPLES = 650_000  # with fewer, setting up twice would cost more than overlap saves
 
 
-@dataclass(frozen=True)
+@frozen
 class Gathered:
     """The rows there were, and the instant at which samples were lost, if any."""
 

@@ -5,12 +5,12 @@ that it scales down takes the signals with it. Either would otherwise pass for s
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from receiver.correlation.correlator import SlowTime
 from receiver.frontend.envelope import Envelopes, Values
+from receiver.frozen import replace
 from receiver.signals.signal import ROW_S
 
 _LEAST_PRESENCE = 1e-4

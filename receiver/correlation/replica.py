@@ -5,14 +5,13 @@ whole number of samples per chip cannot be delayed by less than a sample. These 
 band-limited and stored at several fractions of a sample, so they do neither.
 """
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.correlation.edge_table import EdgeTable
 from receiver.dsp.plans import fft
 from receiver.frontend.conditioning import Band
+from receiver.frozen import cached_property
 from receiver.signals.catalogue import SHARED_CHIP_RATE_HZ
 from receiver.signals.signal import ROW_S, Signal
 

@@ -1,14 +1,13 @@
 """The replica's code and carrier over one CPI: fixed in advance, so its phase is known exactly."""
 
 import math
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.acquisition.records import Acquisition
-from receiver.dsp.cached import cached_property
+from receiver.frozen import cached_property, frozen
 from receiver.gnss.satellite import Satellite
 from receiver.signals.gps_l1ca import GPS_L1CA
 from receiver.signals.signal import Signal
@@ -16,7 +15,7 @@ from receiver.signals.signal import Signal
 _Time = TypeVar("_Time", float, NDArray[np.float64])
 
 
-@dataclass(frozen=True)
+@frozen
 class Steering:
     """The replica at `time_s`. Code and carrier count on through an arc without wrapping.
 

@@ -7,7 +7,6 @@ exact, and each of the four stages narrows its result to a data word once.
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -25,6 +24,7 @@ from receiver.dsp.fixed_point import (
 )
 from receiver.dsp.fractional import as_signal
 from receiver.errors import InputError
+from receiver.frozen import frozen
 
 _DEFAULT = Arithmetic()
 _MOST_POINTS = 1 << 16  # a pass takes 8·N² products
@@ -34,7 +34,7 @@ _BLOCK_SAMPLES = 1 << 12  # so that the stages of a block of rows stay in the ca
 _Fir = Callable[[NDArray[np.int64], Taps], NDArray[np.int64]]
 
 
-@dataclass(frozen=True)
+@frozen
 class FixedResult:
     """A transform as floats, and how many real or imaginary parts overflowed on the way."""
 

@@ -1,12 +1,12 @@
 """Two's-complement arithmetic: word lengths, rounding, saturation and complex products."""
 
-from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.errors import InputError
+from receiver.frozen import frozen
 
 Words = NDArray[np.int64]
 """Complex integers: index 0 of the first axis is the real part, index 1 the imaginary."""
@@ -20,7 +20,7 @@ class Rounding(StrEnum):
     HALF_EVEN = "half-even"
 
 
-@dataclass(frozen=True)
+@frozen
 class Arithmetic:
     """The number formats of the datapath.
 

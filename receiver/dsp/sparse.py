@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from receiver.dsp.plans import fft
 from receiver.dsp.tone_fit import Complex, Indices, Real, ToneFit, fit_tones, phasors, read
 from receiver.errors import InputError
+from receiver.frozen import frozen
 
 MOST_TONES = 256
 SHIFT_RATIO = 3  # each shift of the copy refines what the one before it found
@@ -26,7 +26,7 @@ _CLUSTER_BINS = 2.5
 _TRACE_POWER = 0.01
 
 
-@dataclass(frozen=True)
+@frozen
 class Hashing:
     """One way to sort a spectrum into buckets, reading only `indices`, a row for each shift.
 

@@ -1,13 +1,13 @@
 """A joint least-squares fit of tones to some of a signal's samples."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.errors import InputError
+from receiver.frozen import frozen
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -18,7 +18,7 @@ _LONGEST_STEP_BINS = 0.3
 _BATCH_POINTS = 1 << 16
 
 
-@dataclass(frozen=True)
+@frozen
 class ToneFit:
     """x[n] ≈ Σ amplitudes·exp(2πj·bins·n/N). `noise` is the rms of what is left."""
 

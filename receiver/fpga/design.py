@@ -1,6 +1,5 @@
 """The parameters of a core, and how its words and tables are laid out."""
 
-from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from receiver.dsp import fixed_tables
 from receiver.dsp.fixed_point import Arithmetic, Words
 from receiver.errors import InputError
+from receiver.frozen import frozen
 
 FEWEST_POINTS, MOST_POINTS = 4, 1024
 DEFAULT_ORDER = 1.06
@@ -21,7 +21,7 @@ class Rom(IntEnum):
     CHIRP_B = 2
 
 
-@dataclass(frozen=True)
+@frozen
 class Design:
     """A core for frames of `points` samples, with `lanes` complex multipliers in its convolution.
 
@@ -31,7 +31,7 @@ class Design:
     points: int
     lanes: int
     order: float = DEFAULT_ORDER
-    arithmetic: Arithmetic = Arithmetic()  # noqa: RUF009 (frozen)
+    arithmetic: Arithmetic = Arithmetic()
 
     def __post_init__(self) -> None:
         if not FEWEST_POINTS <= self.points <= MOST_POINTS:

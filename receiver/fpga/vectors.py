@@ -1,7 +1,6 @@
 """Test frames, and what the bit-true model makes of them."""
 
 import math
-from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -12,6 +11,7 @@ from receiver.dsp.fixed_frft import run_core, to_words
 from receiver.dsp.fixed_point import Words
 from receiver.dsp.fractional import grid
 from receiver.fpga.design import Design
+from receiver.frozen import frozen
 
 # 3.91e12 Hz/s for 256 samples at 100 MHz, on the grid t = n/√N.
 _PAPER_CHIRP_RATE = 3.91e12 * 256 / 100e6**2
@@ -26,7 +26,7 @@ class Traffic(IntEnum):
     PAUSING_SOURCE = 3
 
 
-@dataclass(frozen=True)
+@frozen
 class VectorRun:
     """Frames sent through one set of tables. Words have shape (2, frames, N)."""
 

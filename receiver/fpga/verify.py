@@ -3,13 +3,13 @@
 import re
 import shutil
 import subprocess
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from receiver.errors import InputError
 from receiver.fpga.design import Design
 from receiver.fpga.export import CORE_FILE, TESTBENCH_FILE, export
+from receiver.frozen import frozen
 
 # Each simulator's programs, and the Debian packages that hold them.
 _SIMULATORS = {
@@ -24,7 +24,7 @@ _SUMMARY = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Verdict:
     """What the testbench saw. `latency_cycles` runs from a frame's first input to last output."""
 

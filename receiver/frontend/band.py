@@ -1,8 +1,8 @@
 """The part of a recording's spectrum that holds signal, and the rate that keeps it."""
 
 import math
-from dataclasses import dataclass
 
+from receiver.frozen import frozen
 from receiver.signals.catalogue import SIGNALS
 from receiver.sources.stream import StreamInfo
 
@@ -12,7 +12,7 @@ _SKIRT = 1.3  # a real filter passes signal some way beyond its stated edge
 _FLAT_SHARE = 0.41  # of the output rate, where the decimator is flat and free of aliases
 
 
-@dataclass(frozen=True)
+@frozen
 class Band:
     """The conditioned stream: one sample in `decimation`, useful within ±`half_width_hz`."""
 

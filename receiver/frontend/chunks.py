@@ -1,18 +1,18 @@
 """A source's blocks as chunks of one length with interference removed."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
 
 import numpy as np
 
 from receiver.frontend.cleaning import Cleaner, Finding
 from receiver.frontend.envelope import Envelope
 from receiver.frontend.interference import CHUNK_S
+from receiver.frozen import frozen
 from receiver.sources.screen import joined
 from receiver.sources.stream import LARGEST_BLOCK_SAMPLES, Gap, Samples, Source
 
 
-@dataclass(frozen=True)
+@frozen
 class Chunk:
     """Only the last chunk before a break or the end is short. `is_centred`: it has no DC."""
 

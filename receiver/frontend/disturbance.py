@@ -1,8 +1,9 @@
 """Changes of power that the front end has undone, and how they are listed."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from enum import StrEnum
+
+from receiver.frozen import frozen, replace
 
 _PAUSE_S = 1.0  # disturbances of one kind that follow within this time are one entry
 _LONGEST_ENTRY_S = 60.0  # so that a live run lists a lasting one, too
@@ -16,7 +17,7 @@ class DisturbanceKind(StrEnum):
     DC = "dc"  # a DC offset that moves; followed and subtracted
 
 
-@dataclass(frozen=True)
+@frozen
 class Disturbance:
     """A stretch in which the power changed. Times count from the recording's first sample.
 

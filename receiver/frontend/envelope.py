@@ -1,10 +1,11 @@
 """What blanking and levelling did to the samples over time, for later stages to allow for."""
 
 from collections import deque
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+
+from receiver.frozen import frozen
 
 Values = NDArray[np.float64]
 
@@ -12,7 +13,7 @@ _STEP_BLOCKS = 16
 _KEPT_S = 20.0  # outlasts the longest CPI
 
 
-@dataclass(frozen=True)
+@frozen
 class Envelope:
     """Between each two of `edges_s`, the share of samples `kept` and their mean gain."""
 

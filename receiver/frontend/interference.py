@@ -1,7 +1,6 @@
 """Narrowband interference: found with the sparse FFT's buckets, and notched out."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from receiver.dsp.buckets import (
 )
 from receiver.dsp.excision import BINS_PER_BUCKET, excise
 from receiver.dsp.plans import plan
+from receiver.frozen import frozen
 from receiver.sources.stream import Samples
 
 CHUNK_S = 0.064
@@ -38,7 +38,7 @@ _SUSPECT = 0.6
 _BRIEF = 1.5  # enough in one frame; a weaker carrier must show in half of them
 
 
-@dataclass(frozen=True)
+@frozen
 class Tone:
     """A carrier that was on from `start_s` to `end_s`, counted from the recording's first sample.
 

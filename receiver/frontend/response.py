@@ -5,14 +5,13 @@ filter's top: satellites that nobody tracks raise the middle of the band by up t
 is taken as flat here, and `multipath.calibration` learns the rest from the signals.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.dsp.plans import plan
 from receiver.frontend.conditioning import Band
 from receiver.frontend.planes import Planes, unpacked
+from receiver.frozen import frozen
 from receiver.signals.catalogue import SHARED_CHIP_RATE_HZ
 
 Floats = NDArray[np.float64]
@@ -28,7 +27,7 @@ _FLAT = 0.98  # of the gain at the code's null: 0.2 dB
 _PASSBAND = 0.75  # and one above this share has not been filtered
 
 
-@dataclass(frozen=True)
+@frozen
 class FrontEnd:
     """The noise density and two readings of the amplitude response, all near 1 in the passband.
 

@@ -1,15 +1,15 @@
 """Delays of the ionosphere and the troposphere at L1."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.gnss.constants import SPEED_OF_LIGHT_M_S
 from receiver.gnss.geodesy import Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class Klobuchar:
     """The broadcast coefficients, in s per semicircle^n. All zero leaves the night-time 5 ns."""
 

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+from receiver.frozen import frozen, replace
 from receiver.gnss.atmosphere import Klobuchar
 from receiver.gnss.constants import L1_HZ
 from receiver.gnss.geodesy import SEMI_MAJOR_AXIS_M
@@ -36,7 +36,7 @@ class Message(Enum):
     BCNAV = auto()  # BeiDou's on B1C and B2a
 
 
-@dataclass(frozen=True)
+@frozen
 class Ephemeris:
     """One satellite's orbit and clock (IS-GPS-200, tables 20-I and 20-III).
 
@@ -127,7 +127,7 @@ class Ephemeris:
         return abs(time - self.toe) <= self.fit_interval_h * 1800 + _GRACE_S
 
 
-@dataclass(frozen=True)
+@frozen
 class Utc:
     """GPS time less UTC is `leap_s` + `a0_s` + `a1` (t - `tot_s` of `week`).
 
@@ -158,7 +158,7 @@ class Utc:
         return known
 
 
-@dataclass(frozen=True)
+@frozen
 class Broadcast:
     """The content of navigation files."""
 

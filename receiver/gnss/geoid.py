@@ -4,13 +4,13 @@ import math
 import os
 import struct
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.errors import InputError
+from receiver.frozen import frozen
 
 _FILE_NAMES = ("egm96_15.gtx", "us_nga_egm96_15.tif")  # before and since PROJ 7
 _SYSTEM_FOLDERS = ("/usr/share/proj", "/usr/local/share/proj", "/opt/homebrew/share/proj")
@@ -22,7 +22,7 @@ _PIXEL_IS_POINT = (1025, 0, 1, 2)
 _MAX_HEIGHT_M = 200.0  # the geoid keeps within 110 m of the ellipsoid
 
 
-@dataclass(frozen=True)
+@frozen
 class Geoid:
     """A grid whose rows run north from `south_deg`, and whose columns run east from `west_deg`."""
 

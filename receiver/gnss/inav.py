@@ -5,13 +5,13 @@ has an even and an odd part. A part is ten sync symbols and 120 bits at rate one
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import replace
 from receiver.gnss import convolutional
 from receiver.gnss.ephemeris import Ephemeris, Utc
 from receiver.gnss.fields import SEMICIRCLE_RAD, Field, pack, rounded, signed, unpack

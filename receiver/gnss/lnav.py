@@ -4,12 +4,12 @@ A subframe's content is one integer of 240 bits: its ten words without their par
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import replace
 from receiver.gnss.atmosphere import Klobuchar
 from receiver.gnss.ephemeris import Ephemeris, Utc
 from receiver.gnss.fields import SEMICIRCLE_RAD, Field, pack, rounded, signed, unpack

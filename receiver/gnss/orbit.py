@@ -6,11 +6,11 @@ B-CNAV messages, and a rotation for its geostationary satellites.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from operator import attrgetter
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.gnss.constants import SPEED_OF_LIGHT_M_S
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.geodesy import Floats
@@ -29,7 +29,7 @@ _elements = attrgetter(
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
+@frozen
 class SatelliteState:
     """ECEF vectors along the last axis, and the clock of the signal in the L1 band.
 

@@ -1,9 +1,8 @@
 """A B-CNAV orbit in the older elements, for files that have no place for its two extra rates."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from receiver.frozen import replace
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.geodesy import Floats
 from receiver.gnss.orbit import satellite_state

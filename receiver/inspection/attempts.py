@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from receiver.acquisition.search import SEARCH_S, acquire
 from receiver.acquisition.spans import USUAL_DOPPLER_HZ
 from receiver.config.input import InputConfig
 from receiver.frontend.chunks import chunks
+from receiver.frozen import frozen, replace
 from receiver.notice import Notice
 from receiver.sources.opening import open_recording
 from receiver.sources.reader import Decoder, Reader
@@ -27,7 +27,7 @@ _LATER_FACTOR = 4.0
 _ONSET_S = 0.1  # how closely the start of the signals is located
 
 
-@dataclass(frozen=True)
+@frozen
 class Stretch:
     """`early` and `late` are the two ends of the first unbroken stretch, at most a second long.
 
@@ -41,7 +41,7 @@ class Stretch:
     notices: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Attempt:
     """What a search found at the start of the recording, read as `config` says."""
 

@@ -5,7 +5,6 @@ A wrong order, coding or depth often still shows them, and so do interleaved cha
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from receiver.acquisition.records import Acquisition
 from receiver.dsp.plans import fft
+from receiver.frozen import frozen, replace
 from receiver.inspection.readings import Reading, decoded, near_variants, prediction_gain_db
 from receiver.signals.signal import ROW_S
 from receiver.sources.periodicity import common_ifs_hz
@@ -37,7 +37,7 @@ _FIRST_CHANNEL_DB = 3.0
 _Complex = NDArray[np.complex64]
 
 
-@dataclass(frozen=True)
+@frozen
 class Candidate:
     """A reading in which `found` lie at `if_hz` plus their Dopplers."""
 

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from itertools import count, filterfalse
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from receiver.acquisition.search import SEARCH_S
 from receiver.config.input import InputConfig
 from receiver.config.processing import ProcessingConfig
 from receiver.errors import InputError
+from receiver.frozen import frozen
 from receiver.gnss.constants import L1_HZ
 from receiver.inspection.attempts import SCREENED_SAMPLES, Attempt, code_drift, limited, try_reading
 from receiver.inspection.diagnosis import NO_CODES, NO_SAMPLES, hertz
@@ -47,7 +47,7 @@ _TRACKED_SATELLITES = 5
 _NOTABLE_PPM = (2.0, 100.0)  # more is a jump: no search would have found such a satellite
 
 
-@dataclass(frozen=True)
+@frozen
 class Inspection:
     """Whatever could not be established is None.
 

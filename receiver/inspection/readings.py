@@ -1,10 +1,10 @@
 """The ways to read a recording's bytes that are worth a search, likeliest first."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
 
+from receiver.frozen import frozen, replace
 from receiver.sources.guess import INTEGER_CODINGS, likely_formats, misreading
 from receiver.sources.layouts import MOST_ODD_BITS, BitOrder, Endian, PairOrder, SampleLayout
 from receiver.sources.periodicity import MOST_SAMPLES
@@ -24,7 +24,7 @@ _PROBES = 4096
 _WILD_RATIO = 8.0  # over the median magnitude, which is 5.4 sigma of real noise
 
 
-@dataclass(frozen=True)
+@frozen
 class Reading:
     """One channel of a layout. There is no `layout` where only the metadata can describe it."""
 

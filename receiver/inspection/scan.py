@@ -1,18 +1,18 @@
 """Interference and changes of power over the length of a recording."""
 
 import math
-from dataclasses import dataclass
 
 from receiver.errors import InputError
 from receiver.frontend.chunks import chunks
 from receiver.frontend.disturbance import Disturbance
 from receiver.frontend.interference import Tone
+from receiver.frozen import frozen
 from receiver.sources.stream import Source, StreamInfo
 
 _SHORTEST_S = 0.004  # holds one frame of the search at any sample rate
 
 
-@dataclass(frozen=True)
+@frozen
 class Scan:
     """What was found in `scanned_s` of samples, in order of their start."""
 

@@ -3,12 +3,12 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 from receiver.acquisition.records import Acquisition
 from receiver.acquisition.search import acquire
 from receiver.acquisition.spans import USUAL_DOPPLER_HZ, WIDEST_DOPPLER_HZ
 from receiver.config.input import sample_rate_fault
+from receiver.frozen import replace
 from receiver.inspection.comparison import Candidate, best_trial, has_room
 from receiver.inspection.diagnosis import contradicts, measured_rate_hz
 from receiver.inspection.readings import Reading, decoded, likely_readings

@@ -1,12 +1,12 @@
 """The settings that read a recording best, how they differ from those stated, and their flags."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 from receiver.acquisition.spans import WORST_CRYSTAL_HZ
 from receiver.config.input import InputConfig
 from receiver.errors import InputError
+from receiver.frozen import frozen, replace
 from receiver.inspection.attempts import Attempt, try_reading
 from receiver.inspection.comparison import Candidate, best_trial
 from receiver.inspection.diagnosis import hertz
@@ -27,7 +27,7 @@ _LATER_SHARES = (0.5, 0.85)
 _SHORTEST_LATER_BYTES = 1 << 21
 
 
-@dataclass(frozen=True)
+@frozen
 class Interpretation:
     """One way to read a recording, as the flags would give it. None keeps what is stated."""
 

@@ -2,10 +2,10 @@
 
 import cmath
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.multipath.fit_kernel import LINEAR, LOADINGS, QUADRATIC, Complexes, Floats
 from receiver.multipath.rays import Ray
 
@@ -17,7 +17,7 @@ _LAST_CHIRP = np.linalg.pinv(np.vander(INSTANTS[-3:] - 0.5, 3, increasing=True))
 _VIOLENT_CYCLES = 3.0  # further from a chirp than this, only the last quarter says what comes next
 
 
-@dataclass(frozen=True)
+@frozen
 class Arrival:
     """A path relative to the replica. A larger delay is a later arrival.
 

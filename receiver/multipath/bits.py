@@ -1,12 +1,12 @@
 """Data bits: where their edges are, and their signs when no single chirp fits."""
 
-from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import cached_property, frozen
 from receiver.multipath.fit_kernel import Complexes, Floats, Ints
 from receiver.multipath.thresholds import SURE_PLACE
 from receiver.signals.catalogue import SIGNALS
@@ -17,7 +17,7 @@ _CHANNEL_WIDTHS_HZ = (2.0, 6.0, 15.0, 35.0, 80.0, 160.0, 300.0)
 _STRAY_WIDTH = 1e-3  # the chance that the channel is for a moment much faster than usual
 
 
-@dataclass(frozen=True)
+@frozen
 class BitTiming:
     """Evidence for each of the 20 code periods at which bits may start, summed over CPIs."""
 

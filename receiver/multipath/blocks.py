@@ -1,6 +1,5 @@
 """A CPI's rows without their bits and main chirp, summed down to the Doppler span in use."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from receiver.correlation.correlator import SlowTime
 from receiver.dsp.plans import plan
 from receiver.dsp.thresholds import energy_threshold
+from receiver.frozen import frozen
 from receiver.multipath import thresholds as limits
 from receiver.multipath.fit_kernel import Complexes, Floats, Ints, Singles
 from receiver.multipath.lock import Beams, Lock
@@ -24,7 +24,7 @@ _HANN = (np.hanning(_LOOK_ROWS + 2)[1:-1] / np.sqrt(3 * (_LOOK_ROWS + 1) / 8)).a
 _HIGHEST_SNR = 1e4  # per row; float32 leaves noise of its own below this
 
 
-@dataclass(frozen=True)
+@frozen
 class Blocks:
     """`sums[coordinate, block]` at unit noise power, less the `lock`'s bits and the chirp `frame`.
 

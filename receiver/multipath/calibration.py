@@ -7,11 +7,11 @@ the echoes are chosen by their marginal likelihood. The posterior of c is the re
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from receiver.frontend.response import Floats
+from receiver.frozen import frozen
 from receiver.gnss.satellite import Satellite
 from receiver.multipath.profile_fit import Vectors, as_real, precision
 from receiver.multipath.shape_errors import IDEAL_SPREAD, USUAL_SPREAD, Response
@@ -30,7 +30,7 @@ _MOST_ROUNDS = 2
 _PLAIN_SPREAD = 0.02  # a larger ρ is multipath
 
 
-@dataclass(frozen=True)
+@frozen
 class CalibrationSample:
     """The profile of a satellite's strongest chirp, whitened and at unit noise, and its delay."""
 
@@ -44,7 +44,7 @@ class CalibrationSample:
         return float(np.vdot(self.profile, self.profile).real) - self.profile.size
 
 
-@dataclass(frozen=True)
+@frozen
 class _Solution:
     """The posterior of c, each satellite's ρ and delays, and the penalised cost of it all."""
 

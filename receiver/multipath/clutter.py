@@ -5,13 +5,13 @@ their power against delay, and that gives the covariance by which the LOS's own 
 """
 
 import math
-from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from receiver.dsp.plans import fft
+from receiver.frozen import frozen, replace
 from receiver.multipath import thresholds as limits
 from receiver.multipath.fit_kernel import Complexes, Floats
 from receiver.multipath.model import Model, Problem
@@ -23,7 +23,7 @@ from receiver.multipath.template import Template
 _PASSES = 6  # of sparse Bayesian learning; more would gather diffuse power into false rays
 
 
-@dataclass(frozen=True)
+@frozen
 class DelayProfile:
     """The power that one Doppler line holds at each delay, whose unit profiles are `shapes`."""
 

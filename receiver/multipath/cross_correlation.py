@@ -3,12 +3,12 @@
 Their navigation bits are much alike, so the leak is often as coherent as an echo.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from receiver.dsp.jit import inner, kernel
+from receiver.frozen import frozen
 from receiver.multipath.fit_kernel import Floats
 from receiver.signals.signal import ROW_S
 
@@ -16,7 +16,7 @@ _LINE_HZ = 10.0  # two satellites' Dopplers part by this much within a CPI
 _SIDEBANDS_HZ, _SIDEBAND_SHARE = 60.0, 0.3  # the spectrum of the product of two bit streams
 
 
-@dataclass(frozen=True)
+@frozen
 class Leaks:
     """The other satellites' paths: frequency from this channel's replica, and worst leak.
 

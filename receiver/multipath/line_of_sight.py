@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
+from receiver.frozen import frozen
 from receiver.multipath import thresholds as limits
 from receiver.multipath.arrivals import Arrival
 from receiver.multipath.proposals import Expected
 from receiver.signals.signal import Signal
 
 
-@dataclass(frozen=True)
+@frozen
 class LosState:
     """What is remembered of the LOS.
 

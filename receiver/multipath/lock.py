@@ -1,11 +1,10 @@
 """The first step in a CPI: find the signal under its data bits, and the bits."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.dsp.thresholds import energy_threshold
+from receiver.frozen import frozen, replace
 from receiver.multipath import thresholds as limits
 from receiver.multipath.bits import (
     BIT_ROWS,
@@ -26,7 +25,7 @@ _MOST_VIEWS = 3
 _STEP_ROWS = 4  # summed before a search, which leaves ±125 Hz
 
 
-@dataclass(frozen=True)
+@frozen
 class Lock:
     """Bits that start at rows `starts`, and the strongest chirp once they are removed.
 
@@ -49,7 +48,7 @@ class Lock:
         return np.asarray(sizes > min(limits.SURE_EDGE, sizes.sum() / (2 * sizes.size + 1)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Beams:
     """The template's matched filters' outputs by row; the strongest, and the replica's own."""
 

@@ -4,7 +4,6 @@ The FRFT of order p gathers the chirp whose rate is -cot(pπ/2)/(N Ts²) (Luo, H
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from receiver.dsp.chirps import centred_time_s, order_of_rate, rate_step_hz_s
 from receiver.dsp.order_bank import bank_sums
+from receiver.frozen import frozen
 from receiver.multipath.fit_kernel import Complexes, Floats, Ints, Singles
 from receiver.multipath.lock_kernels import dechirper
 from receiver.multipath.row_kernels import magnitudes, phasor
@@ -50,7 +50,7 @@ def fixed_kernel(x: Complexes, orders: Floats) -> tuple[Floats, Floats]:
     return cycles, sizes * (np.abs(cycles) <= 0.5) * (peak * np.sqrt(n * sine))
 
 
-@dataclass(frozen=True)
+@frozen
 class SearchSettings:
     """How paths are searched for. With `max_rate_hz_s` 0, the filter is a plain long FFT.
 

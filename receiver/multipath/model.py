@@ -1,12 +1,12 @@
 """A set of paths fitted to one satellite's CPI, and its penalised likelihood."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.dsp.cached import cached_property
+from receiver.frozen import cached_property, frozen, replace
 from receiver.multipath import fit_kernel, path_kernels
 from receiver.multipath import thresholds as limits
 from receiver.multipath.bits import bit_lengths, wrong_bits
@@ -20,7 +20,7 @@ from receiver.multipath.template import Template
 _MOST_STEPS, _ROUGH_STEPS = 30, 5
 
 
-@dataclass(frozen=True)
+@frozen
 class Paths:
     """Rows of `values` as in `fit_kernel`, each on from one block to before another."""
 
@@ -49,7 +49,7 @@ class Paths:
         return self.only([p for p in range(len(self)) if p != index])
 
 
-@dataclass(frozen=True)
+@frozen
 class PhaseBasis:
     """By block: the cycles `common` to all paths, and the `terms` u, u² and the motion's."""
 
@@ -153,7 +153,7 @@ class Problem:
         return Model(self, Paths(values, start.windows), hessian, profiles, carriers)
 
 
-@dataclass(frozen=True)
+@frozen
 class Model:
     """Fitted paths: `profiles[path, value or slope, coordinate]` and `carriers[path, block]`."""
 

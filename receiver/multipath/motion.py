@@ -8,11 +8,11 @@ An echo moves a path's amplitude as much as its phase, and motion moves the phas
 spectrum of a track's amplitude serves as the noise of its phase.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.multipath import thresholds as limits
 from receiver.multipath.fit_kernel import Floats, Ints
 from receiver.multipath.row_kernels import extended
@@ -20,7 +20,7 @@ from receiver.multipath.row_kernels import extended
 _ROUNDS = 3
 
 
-@dataclass(frozen=True)
+@frozen
 class Motion:
     """Cycles at the instants `u`: the common factor, then those whose loadings have unit spread."""
 

@@ -1,11 +1,11 @@
 """From all satellites' fits to what they share, and back: the motion and the code's drift."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
+from receiver.frozen import replace
 from receiver.multipath import thresholds as limits
 from receiver.multipath.blocks import Blocks
 from receiver.multipath.fit_kernel import LINEAR, LOADINGS, Complexes, Floats, Ints

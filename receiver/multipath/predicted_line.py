@@ -7,10 +7,10 @@ for it shrinks from a million cells to a few.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 
 import numpy as np
 
+from receiver.frozen import frozen, replace
 from receiver.multipath import clutter
 from receiver.multipath import thresholds as limits
 from receiver.multipath.fit_kernel import DELAY, LINEAR, LOADINGS, Floats
@@ -23,7 +23,7 @@ _MOST_CELLS = np.array([15, 3])  # of those, on each side
 _STEPS = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class PredictedLos:
     """Navigation's LOS at the middle of the CPI, relative to the replica.
 

@@ -1,18 +1,18 @@
 """Where navigation expects each satellite's LOS: the value that goes back to the tracker."""
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import frozen, replace
 from receiver.gnss.satellite import Satellite
 from receiver.signals.signal import Signal
 
 Vector = tuple[float, float, float]
 
 
-@dataclass(frozen=True)
+@frozen
 class KnownBits:
     """Data bits as sent: +1 for logic 0, -1 for logic 1, and 0 where the bit is not known.
 
@@ -23,7 +23,7 @@ class KnownBits:
     signs: NDArray[np.int8]
 
 
-@dataclass(frozen=True)
+@frozen
 class LosPrediction:
     """One satellite's LOS, in the terms of a PathSet. The sigmas include the receiver's clock.
 
@@ -48,7 +48,7 @@ class LosPrediction:
         return Satellite(self.signal.system, self.prn)
 
 
-@dataclass(frozen=True)
+@frozen
 class Prediction:
     """The sky at `time_s`. It holds within its `segment` only, since a break loses the time.
 

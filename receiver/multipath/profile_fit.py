@@ -4,13 +4,13 @@ The template's errors have real coefficients, so a profile is handled as a real 
 length. Costs are negative log-likelihoods: unit noise adds 1 for each complex coordinate.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.frontend.response import Floats
+from receiver.frozen import frozen
 from receiver.multipath.template import Template
 
 Vectors = NDArray[np.complexfloating[Any, Any]]
@@ -20,7 +20,7 @@ _SETTLED = 0.02  # a gain in log-likelihood too small to move any estimate
 _LONGEST_STEP = 0.4  # in widths of the peak, over which the profile is nearly linear in delay
 
 
-@dataclass(frozen=True)
+@frozen
 class Fit:
     """Paths, the cost that they leave, and the covariance of their delays."""
 

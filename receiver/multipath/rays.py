@@ -1,11 +1,10 @@
 """Physical paths, as opposed to the components of a fit."""
 
-from dataclasses import dataclass
-
+from receiver.frozen import frozen
 from receiver.multipath.model import Model
 
 
-@dataclass(frozen=True)
+@frozen
 class Ray:
     """A path on the carrier of component `index` of `model`, at its mean delay over the CPI.
 
@@ -21,7 +20,7 @@ class Ray:
     resolved: bool = True
 
 
-@dataclass(frozen=True)
+@frozen
 class Scatter:
     """The clutter's power over the first path's, and its rms delay behind that.
 
@@ -33,7 +32,7 @@ class Scatter:
     dominates: bool
 
 
-@dataclass(frozen=True)
+@frozen
 class Rays:
     """One satellite's paths, earliest first, and the clutter about them."""
 

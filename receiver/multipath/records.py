@@ -1,11 +1,11 @@
 """What the multipath stage reports for each CPI."""
 
-from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import frozen
 from receiver.gnss.satellite import Satellite
 from receiver.signals.gps_l1ca import GPS_L1CA
 from receiver.signals.signal import Signal
@@ -29,7 +29,7 @@ class PathKind(StrEnum):
     NLOS = "nlos"
 
 
-@dataclass(frozen=True)
+@frozen
 class Path:
     """One path. Delay and amplitude are relative to the LOS (its last known ones if it is gone)."""
 
@@ -43,7 +43,7 @@ class Path:
     rate_sigma_hz_s: float = 0.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Conventional:
     """The DLL/PLL's state at the middle of a CPI."""
 
@@ -54,7 +54,7 @@ class Conventional:
     carrier_cycles: float = float("nan")
 
 
-@dataclass(frozen=True)
+@frozen
 class Bits:
     """The data bits completed in one CPI, as log-likelihood ratios of unknown polarity.
 
@@ -69,7 +69,7 @@ class Bits:
     edge_llr: NDArray[np.float32] | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Detail:
     """What the figures need of one CPI.
 
@@ -89,7 +89,7 @@ class Detail:
     models: NDArray[np.complex64]
 
 
-@dataclass(frozen=True)
+@frozen
 class PathSet:
     """One satellite in one CPI; every value holds at `time_s`. `paths` runs earliest first.
 
@@ -135,7 +135,7 @@ class PathSet:
         return Satellite(self.signal.system, self.prn)
 
 
-@dataclass(frozen=True)
+@frozen
 class Epoch:
     """All satellites of one CPI, which is centred on `time_s`.
 

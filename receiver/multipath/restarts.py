@@ -1,11 +1,11 @@
 """Ways out of a local optimum. Each proposes another start, and the likeliest result is kept."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from receiver.frozen import replace
 from receiver.multipath import proposals
 from receiver.multipath import thresholds as limits
 from receiver.multipath.fit_kernel import LINEAR

@@ -1,11 +1,11 @@
 """The multipath stage: from each satellite's rows to its paths, CPI after CPI."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from receiver.correlation.correlator import Spread
+from receiver.frozen import frozen
 from receiver.gnss.satellite import Satellite
 from receiver.multipath import thresholds as limits
 from receiver.multipath.arrivals import INSTANTS, Arrival, arrival
@@ -27,7 +27,7 @@ from receiver.multipath.specular import specular_rays
 from receiver.multipath.template import Templates
 
 
-@dataclass(frozen=True)
+@frozen
 class Separated:
     """One satellite's CPI, taken apart.
 

@@ -4,12 +4,11 @@ Each is a set of modes: rows over frequency, in cycles per chip, to be added wit
 coefficients of unit variance.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.frontend.response import Floats, FrontEnd
+from receiver.frozen import frozen
 from receiver.signals.signal import Signal
 
 Spectra = NDArray[np.complex64]
@@ -25,7 +24,7 @@ _SMOOTH_ORDERS = 8
 _MOST_MODES = 40  # complex ones; in a band of 20 MHz the rest hold under 1% of the variance
 
 
-@dataclass(frozen=True)
+@frozen
 class Response:
     """The complex gain that all satellites share, and the modes of its remaining error.
 

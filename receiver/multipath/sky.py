@@ -1,11 +1,11 @@
 """One CPI's joint fit: all satellites advance together, since they share an antenna and a clock."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from receiver.correlation.correlator import SlowTime, Spread
+from receiver.frozen import frozen, replace
 from receiver.multipath import phases, proposals
 from receiver.multipath import thresholds as limits
 from receiver.multipath.bits import NO_TIMING, BitTiming
@@ -34,7 +34,7 @@ from receiver.signals.signal import ROW_S
 _MOST_SHARINGS, _TRACKING_SHARINGS = 4, 1
 
 
-@dataclass(frozen=True)
+@frozen
 class Channel:
     """One satellite's rows, with what the last CPI left and what navigation predicts.
 

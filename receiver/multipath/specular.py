@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from receiver.frozen import replace
 from receiver.multipath import clutter, static_echo
 from receiver.multipath import thresholds as limits
 from receiver.multipath.fit_kernel import DELAY, LINEAR, LOADINGS

@@ -5,11 +5,11 @@ The least penalised cost wins. Its echoes are reported if they can be told apart
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from receiver.frontend.response import Floats
+from receiver.frozen import frozen
 from receiver.multipath import thresholds as limits
 from receiver.multipath.profile_fit import (
     Fit,
@@ -25,7 +25,7 @@ from receiver.multipath.template import Template
 _MOST_PATHS = 4
 
 
-@dataclass(frozen=True)
+@frozen
 class ProfileFit:
     """The LOS delay with its sigma, and the paths that can be told apart, earliest first.
 

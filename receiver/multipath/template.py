@@ -6,8 +6,6 @@ code's power spectrum within the replica's band and H is the front end's respons
 
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from receiver.dsp.chirps import phasor
 from receiver.frontend.response import Floats, FrontEnd, ideal_front_end
+from receiver.frozen import cached_property, frozen, replace
 from receiver.gnss.satellite import Satellite, System
 from receiver.multipath import shape_errors
 from receiver.multipath.fit_kernel import profiles_at
@@ -42,7 +41,7 @@ class Correlators(Protocol):
         """The gain of the replica's band limit."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _PlainCorrelators:
     delays_chips: Floats
 
@@ -50,7 +49,7 @@ class _PlainCorrelators:
         return np.ones(frequency_hz.shape)
 
 
-@dataclass(frozen=True)
+@frozen
 class Template:
     """`table[0, i]` is the whitened profile of a path at `delays_chips[i]`; `table[1]` its slope.
 

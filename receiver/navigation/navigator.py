@@ -2,11 +2,11 @@
 
 import math
 from collections import deque
-from dataclasses import replace
 from datetime import datetime
 
 from receiver.acquisition.records import Search
 from receiver.config.navigation import NavigationConfig
+from receiver.frozen import replace
 from receiver.gnss.ephemeris import Broadcast
 from receiver.gnss.rinex import read_navigation
 from receiver.gnss.satellite import Satellite, System

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import cache
 
+from receiver.frozen import replace
 from receiver.gnss.rinex.observations import ObservationEpoch, RinexMeasurement
 from receiver.gnss.satellite import Satellite, System
 from receiver.gnss.time import GpsTime

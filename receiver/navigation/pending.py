@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from statistics import median_low
 from typing import Any, NamedTuple
 
+from receiver.frozen import frozen, replace
 from receiver.gnss.constants import SPEED_OF_LIGHT_M_S
 from receiver.gnss.satellite import Satellite
 from receiver.gnss.time import GpsTime
@@ -67,7 +68,7 @@ class Measurement(NamedTuple):
         return self.arc.frames.offset_ms(self.row.code_periods)
 
 
-@dataclass(frozen=True)
+@frozen
 class PendingEpoch:
     """An epoch. `offset_cycles` is the integral of the carrier offset up to it.
 

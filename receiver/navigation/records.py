@@ -1,8 +1,8 @@
 """What the navigation stage reports for each epoch."""
 
-from dataclasses import dataclass
 from enum import StrEnum
 
+from receiver.frozen import frozen
 from receiver.gnss.atmosphere import Klobuchar
 from receiver.gnss.ephemeris import Ephemeris, Utc
 from receiver.gnss.geodesy import Floats
@@ -33,7 +33,7 @@ class Use(StrEnum):
     NO_FIX = "no_fix"  # usable, but the epoch has no fix
 
 
-@dataclass(frozen=True)
+@frozen
 class Dop:
     """Dilutions of precision of the satellites used."""
 
@@ -42,7 +42,7 @@ class Dop:
     vertical: float
 
 
-@dataclass(frozen=True)
+@frozen
 class Fix:
     """Position, velocity and clock at `time_s`, which is the GPS time `gps_time`.
 
@@ -76,7 +76,7 @@ class Fix:
         return tuple(satellite.prn for satellite in self.satellites)
 
 
-@dataclass(frozen=True)
+@frozen
 class EchoDirection:
     """Where an echo comes from: its angle to the direction of travel, and if known its bearing."""
 
@@ -85,7 +85,7 @@ class EchoDirection:
     elevation_deg: float | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Observation:
     """One satellite's raw observables, in RINEX's signs: the phase grows with the range.
 
@@ -124,7 +124,7 @@ class Observation:
         return Satellite(self.system, self.prn)
 
 
-@dataclass(frozen=True)
+@frozen
 class NavEpoch:
     """One epoch, at which the receiver's clock read `receiver_time` (None while that is unknown).
 

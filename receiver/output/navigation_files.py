@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Self, TextIO
 
+from receiver.frozen import replace
 from receiver.gnss.geoid import Geoid
 from receiver.gnss.satellite import Satellite, System
 from receiver.gnss.time import GpsTime

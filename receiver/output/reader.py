@@ -1,14 +1,12 @@
 """A run folder read back, whether or not the run finished."""
 
-import dataclasses
 import math
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from receiver.errors import InputError
+from receiver.frozen import cached_property, frozen, replace
 from receiver.gnss.satellite import Satellite
 from receiver.multipath.records import Detail
 from receiver.output import layout
@@ -20,7 +18,7 @@ from receiver.output.verdicts import judge, last_position
 from receiver.output.wording import long_name, short_name
 
 
-@dataclass(frozen=True)
+@frozen
 class Cpi:
     """One satellite in one CPI. `paths` has a row per path, earliest first."""
 
@@ -49,7 +47,7 @@ class StoredRun:
 
     def _brought_up_to_date(self, stored: Summary) -> Summary:
         """After a kill the summary lags the tables."""
-        return dataclasses.replace(
+        return replace(
             stored,
             n_cpis=self.epochs["time_s"].size,
             processed_s=float(self.epochs["cpi_s"].sum()),
@@ -122,7 +120,5 @@ class StoredRun:
         if not np.isfinite(paths["doppler_hz"] + paths["doppler_rate_hz_s"]).all():
             return None
         count = paths["prn"].size  # navigation may have dropped a false early path
-        detail = dataclasses.replace(
-            detail, profiles=detail.profiles[-count:], models=detail.models[-count:]
-        )
+        detail = replace(detail, profiles=detail.profiles[-count:], models=detail.models[-count:])
         return Cpi(satellite, time_s, str(rows["status"][row]), paths, detail)

@@ -3,12 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.gnss.rinex import read_observations
 from receiver.gnss.satellite import Satellite, System
 from receiver.gnss.time import GpsTime

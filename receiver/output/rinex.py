@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import replace
 from datetime import UTC, datetime
 
 from receiver import __version__
+from receiver.frozen import replace
 from receiver.gnss.atmosphere import Klobuchar
 from receiver.gnss.ephemeris import Ephemeris, Utc
 from receiver.gnss.refit import without_rates

@@ -5,7 +5,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cache
 from pathlib import Path
 from typing import Any, TextIO
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.errors import InputError
+from receiver.frozen import frozen
 from receiver.gnss.satellite import Satellite, System
 
 Columns = dict[str, NDArray[Any]]
@@ -54,7 +55,7 @@ class AppendFile:
         self._file.close()
 
 
-@dataclass(frozen=True)
+@frozen
 class Table:
     """A CSV file's name, and each column's name with its format: a float's, or one named above.
 

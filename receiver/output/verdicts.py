@@ -2,11 +2,11 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import frozen
 from receiver.gnss.satellite import Satellite, System
 from receiver.multipath.records import PathKind, Status
 from receiver.output.tables import Columns, rows_of, satellites_in, select
@@ -16,7 +16,7 @@ ECHO_STATUSES = (Status.NLOS_ONLY, Status.DIFFUSE, Status.UNRESOLVED, Status.SEP
 _LEAST_ECHO_SHARE = 0.1  # below this, echoes are mentioned but do not decide the verdict
 
 
-@dataclass(frozen=True)
+@frozen
 class SatelliteVerdict:
     """One satellite over a run. The echo is the strongest of each CPI; values are medians.
 
@@ -46,7 +46,7 @@ class SatelliteVerdict:
         return self.status in ECHO_STATUSES
 
 
-@dataclass(frozen=True)
+@frozen
 class LastFix:
     """The last of the first solution's `n_fixes` fixes: the FRFT one, except from RINEX."""
 

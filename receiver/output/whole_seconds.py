@@ -1,10 +1,10 @@
 """Observations and fixes, carried from the middle of their CPI to whole seconds."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
+from receiver.frozen import replace
 from receiver.gnss.constants import L1_HZ, SPEED_OF_LIGHT_M_S
 from receiver.gnss.geodesy import ecef_to_geodetic, enu_axes
 from receiver.gnss.time import WEEK_S, GpsTime

@@ -1,8 +1,7 @@
 """How results are named and coloured, in the report and on the terminal."""
 
-from dataclasses import dataclass
-
 from receiver.frontend.interference import Tone
+from receiver.frozen import frozen
 from receiver.gnss.satellite import Satellite, System
 from receiver.multipath.records import Status
 from receiver.output.summary import Summary
@@ -11,7 +10,7 @@ from receiver.sources.stream import Gap, GapKind
 NOTHING_FOUND = "No satellite was found."
 
 
-@dataclass(frozen=True)
+@frozen
 class Look:
     """A status for readers."""
 

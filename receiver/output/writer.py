@@ -1,7 +1,6 @@
 """The run folder, written as the run goes."""
 
 import contextlib
-import dataclasses
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -11,6 +10,7 @@ from receiver.acquisition.records import Search
 from receiver.errors import InputError
 from receiver.frontend.disturbance import Disturbance
 from receiver.frontend.interference import Tone
+from receiver.frozen import replace
 from receiver.gnss.geoid import find_geoid
 from receiver.multipath.records import Epoch, PathSet
 from receiver.navigation.records import NavEpoch
@@ -29,7 +29,7 @@ _MOST_WARNINGS = 200
 # Navigation revises a CPI's rows up to a minute later. They gather here, and take the place of the
 # tracker's rows as the run ends.
 _REVISED_OBSERVABLES, _REVISED_PATHS = (
-    dataclasses.replace(table, file_name=table.file_name + layout.PART_SUFFIX)
+    replace(table, file_name=table.file_name + layout.PART_SUFFIX)
     for table in (layout.OBSERVABLES, layout.PATHS)
 )
 
@@ -171,7 +171,7 @@ class RunWriter:
 
     def _save(self, **results: Any) -> Summary:
         gaps = (fault for fault in self._faults if isinstance(fault, Gap))
-        summary = dataclasses.replace(
+        summary = replace(
             self._summary,
             n_cpis=self._n_cpis,
             processed_s=round(self._processed_s, 9),

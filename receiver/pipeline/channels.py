@@ -1,7 +1,6 @@
 """All tracked satellites: each CPI's rows go through the multipath stage and the baseline."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering, code_lead_chips, steering_of
 from receiver.frontend.planes import Planes
 from receiver.frontend.response import measure_front_end
+from receiver.frozen import replace
 from receiver.gnss.satellite import Satellite
 from receiver.multipath.bits import NO_TIMING
 from receiver.multipath.matched_filter import SearchSettings, fixed_kernel

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from receiver.config.processing import ProcessingConfig
 from receiver.frontend.band import signal_width_hz
 from receiver.frontend.chunks import Chunk, chunks
 from receiver.frontend.q_sign import describe_sign
+from receiver.frozen import frozen, replace
 from receiver.notice import Notice
 from receiver.signals.signal import ROW_S
 from receiver.sources.screen import joined
@@ -29,7 +29,7 @@ _FURTHEST_S, _FURTHEST_SAMPLES = 70.0, 3e8
 _FURTHEST_LIVE_S = 5.0  # a pipe makes its user wait
 
 
-@dataclass(frozen=True)
+@frozen
 class _Stretch:
     """Unbroken samples from `skipped_s` after the first, and the front end's remarks so far."""
 

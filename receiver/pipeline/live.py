@@ -4,8 +4,8 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
+from receiver.frozen import frozen
 from receiver.multipath.records import Epoch
 from receiver.navigation.records import Fix
 
@@ -13,7 +13,7 @@ _STALL_S = 3.0  # recorders deliver several times a second
 _POLL_S = 0.25
 
 
-@dataclass(frozen=True)
+@frozen
 class Progress:
     """A CPI has been stored. `fix` is the best so far; with none, `waiting_for` says why."""
 
@@ -22,14 +22,14 @@ class Progress:
     waiting_for: str | None
 
 
-@dataclass(frozen=True)
+@frozen
 class Hints:
     """The likely causes of a pipe's first search finding nothing."""
 
     texts: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Stall:
     """A pipe has been silent for `duration_s`. It is told once, and again when it `has_ended`."""
 
@@ -37,7 +37,7 @@ class Stall:
     has_ended: bool
 
 
-@dataclass(frozen=True)
+@frozen
 class Serving:
     """The NMEA port is open."""
 

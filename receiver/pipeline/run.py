@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -14,6 +13,7 @@ from receiver.config.schema import Config
 from receiver.errors import describe
 from receiver.frontend.disturbance import Disturbance
 from receiver.frontend.interference import Tone
+from receiver.frozen import replace
 from receiver.multipath.records import Epoch
 from receiver.navigation.navigator import Navigator
 from receiver.navigation.records import NavEpoch

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
 
 from receiver.acquisition.mirroring import is_mirrored_about_zero
 from receiver.acquisition.recheck import is_paired_wrongly
@@ -19,6 +18,7 @@ from receiver.frontend.chunks import chunks
 from receiver.frontend.cleaning import Finding
 from receiver.frontend.feed import Feed
 from receiver.frontend.q_sign import describe_sign
+from receiver.frozen import frozen, replace
 from receiver.multipath.prediction import Prediction
 from receiver.multipath.records import Epoch
 from receiver.notice import Notice
@@ -43,7 +43,7 @@ _NOTABLE_SLIDE_CHIPS = 2.0  # echoes cannot move the codes so far against their 
 _PLAIN_SIGN_S = 0.25  # codes drift far enough in this time to show the sign of Q
 
 
-@dataclass(frozen=True)
+@frozen
 class _Options:
     """The optional arguments of `track`."""
 

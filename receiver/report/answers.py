@@ -1,9 +1,10 @@
 """The four questions on the report's first screen, each answered in a figure and some sentences."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.gnss.satellite import Satellite
 from receiver.multipath.records import Status
 from receiver.navigation.records import Solution
@@ -18,7 +19,7 @@ from receiver.report.timeline import Timeline, rms
 _NO_POSITION = "No position: "  # how navigation begins the warning that says why
 
 
-@dataclass(frozen=True)
+@frozen
 class Answer:
     """`links` maps a text to its address, and `groups` a status to the satellites that have it."""
 

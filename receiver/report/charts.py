@@ -1,11 +1,12 @@
 """What a figure shows, apart from how it is drawn: by Plotly in the page, or by matplotlib."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import StrEnum
 from typing import Any
 
 from numpy.typing import NDArray
 
+from receiver.frozen import frozen
 from receiver.gnss.satellite import Satellite
 
 Values = NDArray[Any]
@@ -33,7 +34,7 @@ class Mark(StrEnum):
     TEXT = "text"
 
 
-@dataclass(frozen=True)
+@frozen
 class Series:
     """Points that are drawn alike.
 
@@ -55,7 +56,7 @@ class Series:
     outline: str | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Axis:
     """A quantity, to `decimals` places. With no `limits` it spans the data and `least_span`."""
 
@@ -72,7 +73,7 @@ class Axis:
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
-@dataclass(frozen=True)
+@frozen
 class Image:
     """`values[row, column]` on even cells whose outer edges are the spans; row 0 is lowest.
 
@@ -97,7 +98,7 @@ class AxesKind(StrEnum):
     DIAL = "dial"  # square, with no axes
 
 
-@dataclass(frozen=True)
+@frozen
 class Chart:
     """One figure. `name` is its id in the page, and its file's name when it is exported.
 

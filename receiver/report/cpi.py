@@ -1,13 +1,13 @@
 """Charts of one satellite in one CPI."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.dsp.chirps import centred_time_s, chirp_map, phasor
+from receiver.frozen import replace
 from receiver.multipath.records import Detail, PathKind
 from receiver.output.reader import Cpi
 from receiver.report.charts import (

@@ -1,9 +1,8 @@
 """How far the fixes lie from the best yardstick that a run has."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.gnss.geodesy import ecef_to_geodetic, enu_axes
 from receiver.navigation.records import Solution
 from receiver.output import layout
@@ -14,7 +13,7 @@ from receiver.report.timeline import Timeline, after_pauses, rms
 AXES = ("east_m", "north_m", "up_m")
 
 
-@dataclass(frozen=True)
+@frozen
 class Deviations:
     """East, north and up of every fix: errors, or else scatter."""
 

@@ -1,7 +1,6 @@
 """One CPI in the joint fractional domains of its LOS and its echo."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from receiver.dsp.fractional import Signal, chirp_z, frft, grid, oversampled_frft
 from receiver.dsp.joint import Real, jfsr
+from receiver.frozen import frozen
 from receiver.report.charts import ECHOES, LOS, Axis, Chart, Image, Mark, Series
 from receiver.signals.signal import ROW_S
 
@@ -21,7 +21,7 @@ _PIXELS = 512
 _BLUE_TO_RED = ("#053061", "#4393c3", "#f7f7f7", "#d6604d", "#67001f")
 
 
-@dataclass(frozen=True)
+@frozen
 class Domain:
     """One axis of the view, in Hz or in s, and the signal's power along it."""
 
@@ -31,7 +31,7 @@ class Domain:
     limits: tuple[float, float]
 
 
-@dataclass(frozen=True)
+@frozen
 class JointView:
     """`density[i, j]` lies at `first.coordinates[i]` and `second.coordinates[j]`, and peaks at 1.
 

@@ -4,7 +4,6 @@ import base64
 import gzip
 import hashlib
 import json
-from dataclasses import replace
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,6 +14,7 @@ import numpy as np
 from markupsafe import Markup
 
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.gnss.satellite import Satellite
 from receiver.output import layout, wording
 from receiver.output.reader import Cpi, StoredRun

@@ -1,9 +1,8 @@
 """Charts of the fixes."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from receiver.frozen import replace
 from receiver.navigation.records import Solution
 from receiver.output.tables import Columns, select
 from receiver.report.charts import (

@@ -1,10 +1,9 @@
 """Charts of the samples and of the search for satellites."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from receiver.frontend.disturbance import DisturbanceKind
+from receiver.frozen import replace
 from receiver.output import layout
 from receiver.output.reader import StoredRun
 from receiver.output.tables import rows_of, satellites_in, select

@@ -1,9 +1,8 @@
 """Charts of all satellites over the run."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from receiver.frozen import replace
 from receiver.multipath.records import PathKind
 from receiver.output.tables import Columns, rows_of, select
 from receiver.output.verdicts import conventional_lateness_m

@@ -1,12 +1,11 @@
 """What the charts of one run share: the CPIs that they show, the time axis and the colours."""
 
-import dataclasses
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import cached_property, replace
 from receiver.gnss.satellite import Satellite
 from receiver.navigation.records import Solution
 from receiver.output import layout
@@ -118,7 +117,7 @@ class Timeline:
         if not series:
             return None
         if self.is_single:
-            unlisted = tuple(dataclasses.replace(each, listed=False) for each in series)
+            unlisted = tuple(replace(each, listed=False) for each in series)
             return Chart(name, title, self.satellite_axis(), y, unlisted, caption=caption)
         return self.over_time(name, title, y, series, caption)
 

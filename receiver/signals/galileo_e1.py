@@ -1,12 +1,12 @@
 """Galileo E1: the pilot E1-C, with the data component E1-B beside it (Galileo OS SIS ICD)."""
 
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.gnss.constants import L1_HZ
 from receiver.gnss.satellite import System
 from receiver.signals.galileo_codes import CODE_CHIPS, HOW_TO_GET, N_CODES, GalileoCodes

@@ -1,8 +1,8 @@
 """QZSS L1 C/A, which is GPS L1 C/A with other Gold codes (IS-QZSS-PNT)."""
 
-from dataclasses import replace
 from functools import cache
 
+from receiver.frozen import replace
 from receiver.gnss.satellite import System
 from receiver.signals.gps_l1ca import GPS_L1CA, gold_code
 from receiver.signals.signal import Chips

@@ -1,13 +1,13 @@
 """Everything that differs from one ranging signal to another."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import cached_property, replace
 from receiver.gnss.constants import SPEED_OF_LIGHT_M_S
 from receiver.gnss.satellite import System
 

@@ -1,7 +1,6 @@
 """What arrives from one satellite, as functions of time."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from receiver.config.interval import Interval
 from receiver.config.simulated_front_end import RepeaterConfig
+from receiver.frozen import frozen
 from receiver.gnss.satellite import Satellite
 from receiver.signals.signal import Chips, Signal
 from receiver.simulation.seeds import Stream, generator, satellite_index
@@ -19,7 +19,7 @@ Gains = NDArray[np.complex128]
 LOS, REPEATER, ROOF = "los", "repeater", "roof_edge"  # the name of a diffracted ray ends in ROOF
 
 
-@dataclass(frozen=True)
+@frozen
 class PathHistory:
     """A row per distinct path, the LOS first, and a column per instant.
 

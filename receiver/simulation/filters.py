@@ -1,13 +1,13 @@
 """The frequency response of the front end."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from receiver.config.simulated_front_end import FrontEndConfig
 from receiver.config.simulation import SimulationConfig
+from receiver.frozen import frozen
 from receiver.gnss.satellite import System
 from receiver.signals.catalogue import SIGNALS
 from receiver.simulation.channel import Floats, Gains
@@ -21,7 +21,7 @@ _TRIPLE_TRANSIT_GAIN = 10 ** (-40 / 20)
 _TRIPLE_TRANSIT_CYCLES = 6  # its delay times the bandwidth
 
 
-@dataclass(frozen=True)
+@frozen
 class Filter:
     """The configured shape, `bandwidth_hz` wide, in a sampled band that is `widest_hz` wide.
 

@@ -5,12 +5,12 @@ The chip shapes are written from the interface documents, apart from the receive
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import frozen
 from receiver.gnss.satellite import System
 from receiver.signals.signal import Chips, Signal, chips_of
 
@@ -20,7 +20,7 @@ BPSK: ChipShape = (1,)
 BOC_1_1: ChipShape = (1, -1)
 
 
-@dataclass(frozen=True)
+@frozen
 class Component:
     """A ranging code of unit power. `code` takes a PRN."""
 

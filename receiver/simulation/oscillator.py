@@ -1,11 +1,11 @@
 """The receiver's oscillator, which times the samples and makes the carrier replica."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from receiver.config.simulation import OscillatorConfig
+from receiver.frozen import replace
 from receiver.gnss.constants import L1_HZ
 from receiver.simulation.channel import Floats, PathHistory, SatelliteChannel
 from receiver.simulation.seeds import Stream, generator

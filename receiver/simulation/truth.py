@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from receiver.config.simulation import SimulationConfig
+from receiver.frozen import frozen
 from receiver.gnss.constants import L1_HZ, SPEED_OF_LIGHT_M_S
 from receiver.gnss.geodesy import azimuth_elevation_deg
 from receiver.gnss.satellite import Satellite, System
@@ -18,7 +18,7 @@ from receiver.simulation.oscillator import Oscillator
 _DIFFERENCE_S = 0.02
 
 
-@dataclass(frozen=True)
+@frozen
 class TruePath:
     """One path. Delay, amplitude and phase are relative to the unblocked LOS; Doppler is not.
 
@@ -37,7 +37,7 @@ class TruePath:
     source: str = ""
 
 
-@dataclass(frozen=True)
+@frozen
 class TrueSignal:
     """One satellite at one instant, oscillator errors included and the IF excluded.
 

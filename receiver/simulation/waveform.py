@@ -6,13 +6,13 @@ too, and the inner loop reads two table rows in order whatever the sample rate.
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.dsp.jit import kernel
+from receiver.frozen import frozen
 from receiver.signals.catalogue import SHARED_CHIP_RATE_HZ
 from receiver.simulation.channel import Floats
 from receiver.simulation.filters import Filter
@@ -23,7 +23,7 @@ _ROW_STEP_RAD = 0.12  # at the highest strong frequency; delays then err by mill
 _HIGHEST_STRONG_HZ = 8e6
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     """Table entry [r, n] is the waveform (n - lead + r / phases) samples after its period began."""
 

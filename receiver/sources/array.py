@@ -1,11 +1,10 @@
 """Samples that are already in memory, as a NumPy array."""
 
-from dataclasses import replace
-
 from numpy.typing import ArrayLike
 
 from receiver.config.input import InputConfig
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.sources.formats.numpy_arrays import as_samples, describe_array
 from receiver.sources.opening import open_described
 from receiver.sources.recorders import convention

@@ -5,13 +5,13 @@ Gaussian describes the bytes in the fewest bits.
 """
 
 import math
-from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import frozen, replace
 from receiver.sources.layouts import (
     MOST_ODD_BITS,
     PRESETS,
@@ -62,7 +62,7 @@ _MOST_ROWS = 128
 _LEAST_CORRELATION = 0.03
 
 
-@dataclass(frozen=True)
+@frozen
 class Guess:
     """A layout, and the bits a byte that it needs; 8 explains nothing.
 

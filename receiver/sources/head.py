@@ -1,10 +1,10 @@
 """The first bytes of a recording, to be read in several ways."""
 
 import io
-from dataclasses import replace
 
 import numpy as np
 
+from receiver.frozen import replace
 from receiver.sources.pieces import Payload, Piece, reading
 from receiver.sources.recording import Recording
 from receiver.sources.unpacking import Bytes

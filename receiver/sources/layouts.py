@@ -1,7 +1,7 @@
 """One description of how samples lie in bytes, and its written form, such as `ci2:first=high`."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields
 from enum import StrEnum
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from receiver.config.text import canonical, choices
 from receiver.errors import InputError
+from receiver.frozen import frozen, replace
 from receiver.sources.unpacking import (
     Addresses,
     SampleFormat,
@@ -58,7 +59,7 @@ class PairOrder(StrEnum):
 _ION_ENCODINGS = dict(zip(Coding, ("TC", "OB", "SM", "MS", "OG", "FP"), strict=True))
 
 
-@dataclass(frozen=True)
+@frozen
 class SampleLayout:
     """Values of `bits` bits fill words of `word` bits, and may run on into the next word.
 

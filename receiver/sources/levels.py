@@ -1,9 +1,8 @@
 """Levels and spectrum of a stretch of samples, as a few numbers."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.sources.stream import Samples
 from receiver.sources.survey import survey
 
@@ -13,7 +12,7 @@ _BAND_EDGE_DB = 6.0
 _PROFILE_POINTS = 64
 
 
-@dataclass(frozen=True)
+@frozen
 class Levels:
     """In the units of the format. `dc` and `rms`, which is about the mean, are for I and Q."""
 
@@ -25,7 +24,7 @@ class Levels:
     clipped_share: float
 
 
-@dataclass(frozen=True)
+@frozen
 class Spur:
     """A narrow peak, with its height over the noise beside it."""
 
@@ -33,7 +32,7 @@ class Spur:
     height_db: float
 
 
-@dataclass(frozen=True)
+@frozen
 class Spectrum:
     """`profile_db` runs evenly from `low_hz` to `high_hz`, relative to the passband."""
 

@@ -6,7 +6,6 @@ Each reader is imported when its kind of file turns up, as some bring libraries 
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import IO, cast
@@ -14,6 +13,7 @@ from typing import IO, cast
 from receiver.config.input import InputConfig
 from receiver.config.text import decode_text, nearest
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.sources.compression import SUFFIXES
 from receiver.sources.formats import foreign, gnuradio, labsat, sdrangel, wav
 from receiver.sources.formats.gqrx import read_gqrx

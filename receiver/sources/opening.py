@@ -1,13 +1,13 @@
 """Opens a recording: settings win over metadata, which wins over the recorder's habits."""
 
 import math
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from receiver.config.input import InputConfig, sample_rate_fault
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.gnss.constants import L1_HZ
 from receiver.sources.guess import (
     MISREAD,

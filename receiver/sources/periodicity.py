@@ -5,11 +5,11 @@ peaks whose spacing is the number of samples a millisecond. The peaks' spectrum 
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import frozen
 from receiver.sources.stream import REFERENCE_SIGNAL, Samples
 
 MOST_SAMPLES = 1 << 21
@@ -41,7 +41,7 @@ _SPUR_CAP = 12.0
 _FALSE_ALARM_NATS = 22.0  # about 1e5 independent periods are tried
 
 
-@dataclass(frozen=True)
+@frozen
 class Periodicity:
     """`if_hz` is good to about 0.2 MHz. `cn0_dbhz` is roughly that of the strongest satellites."""
 

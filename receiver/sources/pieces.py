@@ -5,7 +5,6 @@ import io
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
 from typing import IO, cast
@@ -14,6 +13,7 @@ import numpy as np
 
 from receiver.config.text import unreadable
 from receiver.errors import InputError
+from receiver.frozen import frozen, replace
 from receiver.sources.compression import SUFFIXES, Expanding, decompressor
 from receiver.sources.pipe import Pipe
 from receiver.sources.unpacking import Bytes
@@ -21,7 +21,7 @@ from receiver.sources.unpacking import Bytes
 _DECOMPRESSOR_MODULES = {"zlib", "gzip", "lzma", "zstd", "zipfile"}
 
 
-@dataclass(frozen=True)
+@frozen
 class Frame:
     """Samples come in payloads, each between a header and a footer."""
 
@@ -42,7 +42,7 @@ class Frame:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Piece:
     """A run of bytes; `n_bytes` is None where only reading finds the end.
 

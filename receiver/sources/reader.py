@@ -1,13 +1,13 @@
 """Reads the pieces of a recording as sample blocks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.errors import InputError
+from receiver.frozen import frozen
 from receiver.sources.pieces import Frame, Payload, Piece, reading
 from receiver.sources.pipe import Pipe
 from receiver.sources.screen import Screen
@@ -62,7 +62,7 @@ class Decoder:
         return values.astype(np.float32, copy=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class Reader:
     """A Source that reads files or a pipe. `end_sample` is where delivery stops at the latest.
 

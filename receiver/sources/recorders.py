@@ -1,9 +1,8 @@
 """The names that `--format` takes: layouts, and recorders with their habits."""
 
-from dataclasses import dataclass, replace
-
 from receiver.config.text import canonical, choices
 from receiver.errors import InputError
+from receiver.frozen import frozen, replace
 from receiver.sources.layouts import PRESETS, BitOrder, Coding, SampleLayout, with_options
 from receiver.sources.unpacking import SampleFormat, byte_table_format
 
@@ -21,7 +20,7 @@ POCKETSDR_RAW = {
 _GN3S = byte_table_format("gn3s", [*(1, -1, 3, -3) * 63, 1, 3, 3, 1])
 
 
-@dataclass(frozen=True)
+@frozen
 class Convention:
     """A layout with the settings that its recorder uses unless told otherwise."""
 

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from receiver.config.text import canonical, choices
 from receiver.errors import InputError
+from receiver.frozen import frozen
 from receiver.gnss.time import GPS_EPOCH, leap_seconds
 from receiver.sources.pieces import Frame, Piece
 from receiver.sources.unpacking import SampleFormat
@@ -14,7 +14,7 @@ from receiver.sources.unpacking import SampleFormat
 _LAST_UNIX_S = 7e9  # in the year 2191
 
 
-@dataclass(frozen=True)
+@frozen
 class Recording:
     """Whatever is None is not stated. `origin` names the metadata; `start_time` is GPS time."""
 

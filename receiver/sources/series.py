@@ -6,11 +6,11 @@ import re
 import string
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise, takewhile
 from pathlib import Path
 
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.sources.pieces import Piece, end_to_end, measured
 from receiver.sources.recording import Recording
 

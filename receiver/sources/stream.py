@@ -1,7 +1,6 @@
 """The stream of sample blocks that files, pipes and the simulator all deliver."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
 from typing import Protocol
@@ -9,6 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import frozen
 from receiver.gnss.satellite import System
 from receiver.signals.catalogue import SIGNALS
 
@@ -18,7 +18,7 @@ LARGEST_BLOCK_SAMPLES = 1 << 19  # 4 MB; several blocks are in flight at once
 REFERENCE_SIGNAL = SIGNALS[System.GPS]  # the signal by which a recording is examined
 
 
-@dataclass(frozen=True)
+@frozen
 class StreamInfo:
     """What is known of a stream before it is read.
 
@@ -51,7 +51,7 @@ class GapKind(StrEnum):
     CUT_SHORT = "cut_short"  # a compressed file lacks its end
 
 
-@dataclass(frozen=True)
+@frozen
 class Gap:
     """A break in the samples. `duration_s` is None where the length is unknown."""
 
@@ -60,7 +60,7 @@ class Gap:
     duration_s: float | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class SampleBlock:
     """Consecutive finite samples, of any number and at any scale.
 

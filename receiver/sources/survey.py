@@ -1,14 +1,13 @@
 """Spectrum and histogram of a stretch of samples."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import frozen
 from receiver.sources.stream import Samples
 
 
-@dataclass(frozen=True)
+@frozen
 class Survey:
     """`psd_db` is relative to its median. `shares` has a row for I and, if complex, one for Q."""
 

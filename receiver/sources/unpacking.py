@@ -1,11 +1,12 @@
 """Turns bytes into numbers: whole machine words, or bits that lie anywhere in a repeating unit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from receiver.frozen import frozen, replace
 
 Bytes = NDArray[np.uint8]
 Addresses = NDArray[np.int64]
@@ -18,7 +19,7 @@ _MOST_TABLED_BITS = 12
 _FEWEST_TRANSPOSED_ROWS = 8  # fewer are interleaved faster one by one
 
 
-@dataclass(frozen=True)
+@frozen
 class SampleFormat:
     """`unit_bytes` bytes hold `unit_samples` samples, and perhaps those of other channels.
 

@@ -7,7 +7,7 @@ import io
 import os
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, fields
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from typing import Any
 from receiver.config.base import with_absolute_paths
 from receiver.config.schema import Config
 from receiver.errors import InputError, describe
+from receiver.frozen import frozen
 from receiver.output import layout
 from receiver.output.folder import check_folder
 from receiver.output.lock import locked
@@ -34,7 +35,7 @@ class State(StrEnum):
     FAILED = "failed"
 
 
-@dataclass(frozen=True)
+@frozen
 class Entry:
     """A row of the index."""
 
@@ -46,7 +47,7 @@ class Entry:
     message: str = ""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Job:
     path: Path
     folder: Path

@@ -6,12 +6,12 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Callable, Generator, Iterable
-from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar, cast
 
 from receiver import __version__
 from receiver.errors import InputError, describe
+from receiver.frozen import frozen
 from receiver.pipeline.threads import set_for_small_arrays, usable_cores
 
 Job = TypeVar("Job")
@@ -23,7 +23,7 @@ _FIRST_WORKER_S = 60
 _QUEUED_ON_CLUSTER = 2000
 
 
-@dataclass(frozen=True)
+@frozen
 class Failure:
     """Why a job gave no result."""
 

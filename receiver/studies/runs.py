@@ -4,7 +4,6 @@ Bad input raises InputError before an earlier run's files are touched.
 """
 
 import contextlib
-import dataclasses
 import shutil
 import time
 from collections.abc import Callable, Iterator
@@ -13,6 +12,7 @@ from pathlib import Path
 from receiver.config.base import paths_in
 from receiver.config.schema import Config
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.notice import Notice
 from receiver.output import layout
 from receiver.output.folder import claim
@@ -79,7 +79,7 @@ def simulate(
         if text := assistance_rinex(config, simulator.broadcast):
             config = _assisted(config, folder / layout.ASSISTANCE, text)
             old = [path for path in old if path.name != layout.ASSISTANCE]
-        info = dataclasses.replace(source.info, name=name or source.info.name)
+        info = replace(source.info, name=name or source.info.name)
         writer = RunWriter(folder, begin_summary(info, config), old)
         driver = RunDriver(source, config, writer, watch, Scorecard(simulator.truth))
         return _complete(lambda: driver.execute(save_if), writer, config, watch, reference)

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.gnss.geodesy import ecef_to_geodetic, enu_axes
 from receiver.gnss.satellite import Satellite, System
 from receiver.signals.catalogue import SIGNALS
@@ -14,7 +14,7 @@ from receiver.simulation.truth import Truth
 from receiver.studies.bounds import signal_bound_m
 
 
-@dataclass(frozen=True)
+@frozen
 class ToaScore:
     """One row of observables. Errors are in range: positive is late, as an echo would make it.
 
@@ -36,7 +36,7 @@ class ToaScore:
     system: System
 
 
-@dataclass(frozen=True)
+@frozen
 class ToaSummary:
     """Statistics over the `rows` in which the LOS was present; None where there are none."""
 
@@ -50,7 +50,7 @@ class ToaSummary:
     path_count_right: float | None
 
 
-@dataclass(frozen=True)
+@frozen
 class PositionScore:
     """The error of one fix."""
 
@@ -60,7 +60,7 @@ class PositionScore:
     up_m: float
 
 
-@dataclass(frozen=True)
+@frozen
 class PositionSummary:
     """Rms errors of one solution; None where there is no fix."""
 

@@ -1,10 +1,8 @@
 """Positions without samples: from a run folder, or from any receiver's RINEX observations."""
 
-import dataclasses
 import itertools
 import shutil
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -14,6 +12,7 @@ from receiver.config.load import load_config
 from receiver.config.processing import ProcessingConfig
 from receiver.config.schema import Config
 from receiver.errors import InputError
+from receiver.frozen import frozen, replace
 from receiver.gnss.ephemeris import Broadcast
 from receiver.gnss.rinex import read_navigation, read_observations
 from receiver.gnss.satellite import Satellite, System
@@ -38,7 +37,7 @@ from receiver.studies.reference.reading import reference_of
 _COPIED_TABLES = (layout.ACQUISITION, layout.SPECTRUM, layout.HISTOGRAM, layout.TOA_ERRORS)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Problem:
     """What there is to solve. `summary` is the new folder's, and `files` the input's own."""
 
@@ -148,7 +147,7 @@ def _stored_job(source: Path, given: Config) -> _Problem:
     start_time = start.to_datetime() if start else old.input.start_time
     new = begin_summary(old.input, config)
     score = {k: v for k, v in (old.score or {}).items() if k.startswith(("toa", "missed", "false"))}
-    summary = dataclasses.replace(
+    summary = replace(
         old,
         complete=False,
         stopped_by=None,

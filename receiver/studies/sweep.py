@@ -5,7 +5,7 @@ import itertools
 import json
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from receiver.config.schema import Config
 from receiver.config.sweep import SweepConfig, Value
 from receiver.config.text import choices
 from receiver.errors import InputError
+from receiver.frozen import frozen
 from receiver.output.folder import check_folder
 from receiver.output.summary import replace_file
 from receiver.studies import sweep_tables as tables
@@ -31,7 +32,7 @@ _OWN_FILES = (SETTINGS, JOURNAL, TRIALS, SUMMARY, RMS_PLOT, MEAN_PLOT)
 _SECTIONS = {"simulation", "processing"}
 
 
-@dataclass(frozen=True)
+@frozen
 class SweepResult:
     """`points` has a row per method at each combination of the axes named in `columns`."""
 

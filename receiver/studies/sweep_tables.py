@@ -5,10 +5,11 @@ import io
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, fields
 from typing import Any
 
 from receiver.config.sweep import Value
+from receiver.frozen import frozen
 from receiver.studies.scoring import mean, rms
 
 MISSED = "missed"  # the status of a satellite that was sent but not reported
@@ -16,7 +17,7 @@ MISSED = "missed"  # the status of a satellite that was sent but not reported
 Point = tuple[Value, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcome:
     """One method on one satellite in one CPI. A number that does not exist is NaN."""
 
@@ -33,7 +34,7 @@ class Outcome:
     system: str = "G"
 
 
-@dataclass(frozen=True)
+@frozen
 class Statistics:
     """One method at one point, over the `rows` that have a LOS and were not `missed`."""
 

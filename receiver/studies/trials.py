@@ -3,12 +3,12 @@
 import math
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 
 from receiver.config.schema import Config
 from receiver.config.simulation import SimulationConfig
 from receiver.config.sweep import Method, SweepConfig
+from receiver.frozen import frozen
 from receiver.gnss.satellite import Satellite
 from receiver.multipath.records import Epoch, PathSet
 from receiver.signals.catalogue import SIGNALS
@@ -25,7 +25,7 @@ _MOST_HELD_SAMPLES = 1 << 24  # a longer signal is simulated again for each pass
 _NOISE = threading.local()  # each worker's NoiseMemory
 
 
-@dataclass(frozen=True)
+@frozen
 class Trial:
     """Trial `index` of combination `point`."""
 

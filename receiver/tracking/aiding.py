@@ -1,12 +1,12 @@
 """Navigation's prediction in a channel's terms: where to steer, and where its LOS should be."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
 from receiver.correlation.correlator import SlowTime
 from receiver.correlation.steering import Steering, wrapped_chips
+from receiver.frozen import replace
 from receiver.multipath.bits import BitTiming
 from receiver.multipath.predicted_line import PredictedLos
 from receiver.multipath.prediction import KnownBits, LosPrediction, Prediction

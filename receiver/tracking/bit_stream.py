@@ -1,9 +1,8 @@
 """Whole data bits from the rows of successive CPIs."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.multipath.bits import BitTiming
 from receiver.multipath.fit_kernel import Floats
 from receiver.multipath.records import Bits
@@ -13,7 +12,7 @@ _SURE_RATIO = 4.0
 _MOST_WAITING_ROWS = 6000  # every subframe has edges enough
 
 
-@dataclass(frozen=True)
+@frozen
 class Unread:
     """The ratios of `Separated` by code period, until their bit ends and its edge is known."""
 

@@ -1,13 +1,13 @@
 """One satellite from CPI to CPI: its TOA, its carrier and bits, and where to steer next."""
 
 import math
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from receiver.correlation.correlator import SlowTime
 from receiver.correlation.steering import Steering
+from receiver.frozen import frozen, replace
 from receiver.multipath import thresholds as limits
 from receiver.multipath.arrivals import INSTANTS, Arrival
 from receiver.multipath.bits import NO_TIMING, BitTiming
@@ -38,7 +38,7 @@ class KnownPath(NamedTuple):
     amplitude: float
 
 
-@dataclass(frozen=True)
+@frozen
 class Track:
     """The state between CPIs. `steering` holds at the next one's start.
 
@@ -78,7 +78,7 @@ class Track:
         return Channel(slow, timing, expected, self.is_dense, predicted)
 
 
-@dataclass(frozen=True)
+@frozen
 class Baseline:
     """The DLL/PLL over the same CPI."""
 

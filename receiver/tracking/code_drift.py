@@ -1,13 +1,13 @@
 """Does the code drift as the Doppler says? If not, Q is negated or the tuner is off."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from receiver.correlation.correlator import SlowTime
 from receiver.correlation.replica import TapBank
 from receiver.frontend.q_sign import judge_by_majority
+from receiver.frozen import frozen
 from receiver.signals.signal import ROW_S
 
 _BLOCKS = 32
@@ -16,7 +16,7 @@ _ECHO_SWING_CHIPS = 0.1  # typical of how far beating echoes move a peak
 _LONE_SWING_CHIPS = 1.0
 
 
-@dataclass(frozen=True)
+@frozen
 class DriftVerdict:
     """`carrier_offset_hz` holds for the spectrum as it should be, so after any mirroring."""
 

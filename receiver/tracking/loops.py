@@ -4,7 +4,6 @@ The loops close every millisecond. Their early, prompt and late correlators are 
 the row of taps, which holds all that a band-limited signal has to give.
 """
 
-from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -15,6 +14,7 @@ from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering
 from receiver.dsp.jit import inner, kernel
 from receiver.dsp.trigonometry import arctangent, cosine_and_sine
+from receiver.frozen import frozen, replace
 from receiver.multipath.records import Conventional
 from receiver.signals.signal import ROW_S, Signal
 
@@ -39,7 +39,7 @@ _LOCK_SHARE = 0.6
 _LOST_HZ = 150.0
 
 
-@dataclass(frozen=True)
+@frozen
 class LoopState:
     """The loops relative to the replica, and how many rows they have run."""
 

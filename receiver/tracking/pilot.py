@@ -1,8 +1,9 @@
 """What a pilot's channel keeps from CPI to CPI, beside its Track."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from receiver.correlation.correlator import SlowTime
+from receiver.frozen import replace
 from receiver.multipath.records import PathSet
 from receiver.tracking.data_symbols import OpenSymbol, read_symbols
 from receiver.tracking.secondary import SecondarySync, synchronised, wiped

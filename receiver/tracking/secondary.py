@@ -1,12 +1,12 @@
 """Find where a pilot is in its secondary code, and wipe that code from its rows."""
 
-from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.correlation.correlator import SlowTime
+from receiver.frozen import frozen, replace
 from receiver.signals.signal import ROW_S
 
 _COHERENT_ROWS = 128  # 50 Hz/s bends the phase by a tenth of a cycle in this time
@@ -16,7 +16,7 @@ _MEMORY = 0.95  # per stretch, so that noise alone never adds up to a lead
 _SURE_LEAD = 20.0  # log-likelihood; a wrong shift among 1800 leads by this with odds under 1e-5
 
 
-@dataclass(frozen=True)
+@frozen
 class SecondarySync:
     """Code period p of the arc carries secondary chip (p + `shift`) modulo the code's length.
 

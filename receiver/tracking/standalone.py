@@ -1,13 +1,12 @@
 """The multipath stage alone, on one CPI of another receiver's correlator outputs."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from receiver.correlation.correlator import SlowTime
 from receiver.correlation.steering import Steering
 from receiver.errors import InputError
+from receiver.frozen import frozen, replace
 from receiver.multipath.fit_kernel import Complexes, Floats
 from receiver.multipath.line_of_sight import LosState
 from receiver.multipath.matched_filter import SearchSettings
@@ -23,7 +22,7 @@ _FEW_TAPS = 3
 _UNKNOWN_SKY_AMPLITUDE = 0.2  # the worst leak of a satellite 7 dB stronger
 
 
-@dataclass(frozen=True)
+@frozen
 class PathEstimate:
     """What `estimate_paths` found. Values hold at the middle of the rows.
 

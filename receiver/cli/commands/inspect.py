@@ -9,6 +9,7 @@ import typer
 
 from receiver.cli.flags.input import Files
 from receiver.cli.options import INPUT_FLAGS, Options, with_flags
+from receiver.frozen import replace
 
 if TYPE_CHECKING:
     from receiver.inspection.findings import Inspection
@@ -64,7 +65,7 @@ def _as_data(result: "Inspection") -> dict[str, Any]:
         {key: getattr(each, key) for key in _SATELLITE_KEYS} | {"system": each.signal.system.value}
         for each in result.satellites
     ]
-    others = dataclasses.asdict(dataclasses.replace(result, satellites=()))
+    others = dataclasses.asdict(replace(result, satellites=()))
     return others | {"satellites": satellites}
 
 

@@ -1,9 +1,9 @@
 """What describes a flag."""
 
-from dataclasses import dataclass
+from receiver.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Flag:
     """A flag that sets `key`, written as `section.name`.
 

@@ -1,9 +1,9 @@
 """An ephemeris as the numbers of a RINEX navigation record, both ways."""
 
 from bisect import bisect_left
-from dataclasses import replace
 from typing import Any
 
+from receiver.frozen import replace
 from receiver.gnss.ephemeris import NO_SISA, SISA_M, URA_M, Ephemeris, Message
 from receiver.gnss.rinex.text import number
 from receiver.gnss.satellite import Satellite, System

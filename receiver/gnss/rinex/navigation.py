@@ -3,10 +3,10 @@
 import itertools
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.gnss.atmosphere import Klobuchar
 from receiver.gnss.ephemeris import Broadcast, Ephemeris, Utc
 from receiver.gnss.rinex import text

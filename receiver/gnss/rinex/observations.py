@@ -5,10 +5,10 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 from receiver.errors import InputError
+from receiver.frozen import frozen, replace
 from receiver.gnss.rinex import text
 from receiver.gnss.rinex.observation_types import ObservationTypes, SignalColumns
 from receiver.gnss.rinex.text import Header, Lines, number
@@ -26,7 +26,7 @@ _MAX_RECORD_LINES = 4000
 _OLD_EPOCH = re.compile(r"(( [ \d]\d){5}[ \d]{3}\.[ \d]{7}  [0-6]| {28}[2-5])[ \d]{2}\d(?![.\d])")
 
 
-@dataclass(frozen=True)
+@frozen
 class RinexMeasurement:
     """One satellite at one epoch, in RINEX's signs: the phase grows with the range.
 
@@ -44,7 +44,7 @@ class RinexMeasurement:
     half_cycle: bool
 
 
-@dataclass(frozen=True)
+@frozen
 class ObservationEpoch:
     """`time` is the reading of the receiver's clock, on the GPS time scale."""
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.gnss import lnav
 from receiver.gnss.geodesy import Floats
 from receiver.gnss.lnav import BIT_MS, SUBFRAME_BITS, SUBFRAME_WORDS
@@ -45,7 +46,7 @@ _LOCK_EVIDENCE, _LOCK_LEAD = 8.0, 12.0
 _WORST_EVIDENCE = -6.0  # of one word, since a fade can spoil it beyond what the model expects
 
 
-@dataclass(frozen=True)
+@frozen
 class Word:
     """Word `index` (from 0) of the week's subframe `count`, and what this reception alone says."""
 

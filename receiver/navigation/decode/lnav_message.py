@@ -10,6 +10,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import product
 
+from receiver.frozen import frozen
 from receiver.gnss import lnav
 from receiver.gnss.lnav import SUBFRAME_WORDS, SUBFRAMES_PER_WEEK
 from receiver.gnss.satellite import System
@@ -36,7 +37,7 @@ _KEPT_FRAMES = 10
 _MOST_COMBINED = 4
 
 
-@dataclass(frozen=True)
+@frozen
 class Decoded:
     """A word's data, the probability that they are wrong, and their subframe in the week."""
 

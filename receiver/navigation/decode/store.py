@@ -1,9 +1,9 @@
 """The ephemerides and parameters at hand, from the signals and from navigation files."""
 
 from collections import Counter, defaultdict
-from dataclasses import replace
 from functools import lru_cache
 
+from receiver.frozen import replace
 from receiver.gnss import lnav
 from receiver.gnss.atmosphere import Klobuchar
 from receiver.gnss.constants import L1_HZ

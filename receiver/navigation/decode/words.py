@@ -11,12 +11,12 @@ bit is then 0, and D29* says whether the previous word's last two bits differ.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.gnss.geodesy import Floats
 from receiver.gnss.parity import DATA_BITS, WORD_BITS, encode_word
 
@@ -45,7 +45,7 @@ _EVEN_TAIL = np.tile([2.0, 0.0, 0.0, 2.0], _ANY_TAIL.size // 4)
 _NEIGHBOURS = np.add.outer(np.arange(2 * FADE_BITS + 1), np.arange(WORD_BITS))
 
 
-@dataclass(frozen=True)
+@frozen
 class Reception:
     """A word's 30 log-likelihood ratios, positive for 0, with a cost for each and the entry."""
 

@@ -7,10 +7,10 @@ gives the third but for the sign.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.gnss.geodesy import Floats, azimuth_elevation_deg
 from receiver.gnss.satellite import Satellite
 from receiver.multipath.records import PathKind
@@ -27,7 +27,7 @@ _LEAST_EPOCHS, _MOST_EPOCHS = 4, 10  # two more than the unknowns, to show a ref
 _LEVEL_COSINE = 0.9
 
 
-@dataclass(frozen=True)
+@frozen
 class _Echo:
     """An echo as last seen. Each equation is a velocity and its product with u, over a sigma."""
 

@@ -2,12 +2,12 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import frozen
 from receiver.gnss.geodesy import Floats
 
 Mask = NDArray[np.bool_]
@@ -17,7 +17,7 @@ _MAX_EXCLUDED = 3
 _GROSS_RATIO = 100.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimate:
     """The unknowns, their covariance (widened if the fit is poor) and the rows behind them."""
 

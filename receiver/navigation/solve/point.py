@@ -1,10 +1,10 @@
 """A rough position and velocity from one epoch, which is where the track's fit starts."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.gnss.geodesy import Floats, ecef_to_geodetic
 from receiver.navigation.records import Dop
 from receiver.navigation.solve.least_squares import Estimate, Mask, estimate
@@ -21,7 +21,7 @@ _ORDINARY_RESIDUAL_M_S = 3.0
 _MIRRORED_RATIO = 4.0
 
 
-@dataclass(frozen=True)
+@frozen
 class PointSolution:
     """A solution. `late_s` is how much later than assumed the signals were sent, if asked for."""
 

@@ -5,11 +5,11 @@ Each has its own clock and window, so a live fix that went wrong leaves the fina
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from statistics import median
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.gnss.satellite import Satellite
 from receiver.multipath.records import PathSet
 from receiver.navigation.obstacles import Obstacle
@@ -35,7 +35,7 @@ _LIVE_STEPS = 24  # between two fits of the whole live window, while every satel
 _DISPUTED_STEPS, _BRIDGED_STEPS = 2, 12  # what an epoch counts for on top of that, otherwise
 
 
-@dataclass(frozen=True)
+@frozen
 class _Entry:
     """An epoch in a window, with a node for each solution."""
 
@@ -193,7 +193,7 @@ class FinalPositioner:
         self._done.append(result)
 
 
-@dataclass(frozen=True)
+@frozen
 class LiveResult:
     """The newest epoch. `point` is None unless it has a fix."""
 

@@ -4,11 +4,12 @@ import copy
 import itertools
 import math
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import field
 
 import numpy as np
 
 from receiver.config.navigation import NavigationConfig
+from receiver.frozen import frozen, replace
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.geodesy import Floats, geodetic_to_ecef
 from receiver.gnss.lnav import BIT_MS
@@ -41,7 +42,7 @@ _MAX_EDGE_SIGMA_S = 0.003  # a wrong bit edge is then more than three sigma away
 _MAX_SEARCH_PAUSE = 32  # epochs
 
 
-@dataclass(frozen=True)
+@frozen
 class RangedEpoch:
     """An epoch read against the receiver's clock.
 
@@ -70,7 +71,7 @@ class RangedEpoch:
         return [m for m in self.epoch.measurements if m.satellite in self.ephemerides]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Reading:
     """The measurements that have an ephemeris, with a first guess at each one's offset."""
 

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.gnss.atmosphere import Klobuchar, ionosphere_delay_m, troposphere_delay_m
 from receiver.gnss.constants import L1_HZ, SPEED_OF_LIGHT_M_S
 from receiver.gnss.ephemeris import Ephemeris
@@ -32,7 +32,7 @@ _GUESSED_IONOSPHERE_SHARE = 1.2
 _SCALE_HEIGHT_M = 7500.0  # over which the tropospheric delay falls by e
 
 
-@dataclass(frozen=True)
+@frozen
 class Corrections:
     """The corrections to apply."""
 
@@ -41,7 +41,7 @@ class Corrections:
     mask_deg: float
 
 
-@dataclass(frozen=True)
+@frozen
 class View:
     """The satellites as seen from `position_m`.
 

@@ -9,11 +9,10 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from receiver.frozen import cached_property, frozen
 from receiver.gnss.ephemeris import Ephemeris
 from receiver.gnss.geodesy import SEMI_MAJOR_AXIS_M, Floats, ecef_to_geodetic, geodetic_to_ecef
 from receiver.navigation.pending import MILLISECOND_M
@@ -31,7 +30,7 @@ _NEAR_S = 90.0
 _TRUSTED_RESIDUAL_M = 30.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Snapshot:
     """One epoch's ranges, right modulo 1 ms. Those marked `counted` claim to be right in full.
 
@@ -66,7 +65,7 @@ class Snapshot:
         return Sky(self.ephemerides, self.carriers_hz, tow_s, ranges_m, self.corrections)
 
 
-@dataclass(frozen=True)
+@frozen
 class Located:
     """A fix, the ms added to each range, and how far `tow_s` was moved before `position.late_s`."""
 

@@ -1,12 +1,12 @@
 """A stretch of track from its nodes: the robust fit, the choice of the LOSs, and the errors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import frozen
 from receiver.gnss.geodesy import Floats
 from receiver.gnss.satellite import Satellite, System
 from receiver.navigation.solve.hypotheses import weigh
@@ -53,7 +53,7 @@ class Misfit(NamedTuple):
     ripple_m: Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class TrackPoint:
     """The estimate for one node. `covariance` is the state's, with east, north and up as axes.
 

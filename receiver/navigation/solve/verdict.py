@@ -1,9 +1,9 @@
 """Is a row's earliest path the LOS? The track says where the LOS is, in delay and in Doppler."""
 
 import math
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from receiver.frozen import frozen, replace
 from receiver.multipath.records import Path, PathKind, PathSet, Status
 from receiver.multipath.thresholds import WEAK_ENERGY
 from receiver.navigation.records import Use
@@ -50,7 +50,7 @@ class LosMiss(NamedTuple):
         return cls(range_m, sigma_m, rate_m_s, rate_sigma_m_s, *faded)
 
 
-@dataclass(frozen=True)
+@frozen
 class LosVerdict:
     """The row as revised, what the track made of it, and the miss of its new earliest path.
 

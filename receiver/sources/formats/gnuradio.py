@@ -6,11 +6,11 @@ The headers lie before their segments, or all together in `FILE.hdr`.
 import io
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 from receiver.errors import InputError
+from receiver.frozen import frozen, replace
 from receiver.gnss.constants import L1_HZ
 from receiver.sources.pieces import Payload, Piece, end_to_end, measured
 from receiver.sources.recording import Recording, gps_time_of_unix
@@ -27,7 +27,7 @@ _UNIFORM_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
 _LONGEST_GAP_S = 3600.0  # a longer jump is the clock being set
 
 
-@dataclass(frozen=True)
+@frozen
 class _Segment:
     """The time of the first sample is split, as one float cannot hold it to a sample."""
 

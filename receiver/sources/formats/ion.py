@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 from receiver.config.input import MIN_BANDWIDTH_HZ
 from receiver.errors import InputError
+from receiver.frozen import frozen, replace
 from receiver.gnss.constants import L1_HZ
 from receiver.sources.formats.ion_layout import lane_format
 from receiver.sources.formats.ion_xml import MAX_ELEMENTS, Element, is_ion, read_elements
@@ -52,7 +52,7 @@ class _Description:
                     yield from self.parts(lump, "stream")
 
 
-@dataclass(frozen=True)
+@frozen
 class _Candidate:
     files: tuple[Element, ...]
     lane: Element

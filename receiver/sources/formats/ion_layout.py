@@ -6,11 +6,11 @@ are read from their top bit, and a lump repeats as often as it fits in its chunk
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from receiver.config.text import choices
+from receiver.frozen import frozen, replace
 from receiver.sources.formats.ion_xml import Element
 from receiver.sources.pieces import Frame
 from receiver.sources.unpacking import ENCODINGS, Addresses, SampleFormat, addressed_format
@@ -23,7 +23,7 @@ _FORMATS = ("IF", "IFn", "IQ", "IQn", "InQ", "InQn", "QI", "QIn", "QnI", "QnIn")
 Parts = Callable[[Element, str], list[Element]]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Stream:
     """`order` says which stored part is I and which is Q; `signs` are those of I and Q."""
 

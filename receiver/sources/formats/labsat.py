@@ -1,7 +1,6 @@
 """Racelogic's LabSat 2 and 3, with a binary header, and LabSat 3 Wideband, with an `.ini` file."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from receiver.config.input import MIN_BANDWIDTH_HZ
 from receiver.config.text import read_text
 from receiver.config.units import parse_quantity
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.gnss.constants import L1_HZ
 from receiver.sources.layouts import PRESETS, PairOrder, SampleLayout
 from receiver.sources.pieces import Piece, after, peek

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import IO, Any, cast
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.sources.pieces import Piece, after, measured, peek
 from receiver.sources.recording import Recording, pick_channel
 from receiver.sources.unpacking import SampleFormat, one_channel, word_format

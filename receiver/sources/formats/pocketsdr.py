@@ -1,13 +1,13 @@
 """PocketSDR's tag files, `FILE.tag`, and its packed formats."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from receiver.config.text import choices, read_text
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.gnss.constants import L1_HZ
 from receiver.sources.layouts import PRESETS
 from receiver.sources.pieces import file_piece

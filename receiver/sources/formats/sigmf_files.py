@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 from receiver.config.input import MIN_BANDWIDTH_HZ
 from receiver.config.text import decode_text, read_text
 from receiver.errors import InputError
+from receiver.frozen import replace
 from receiver.gnss.constants import L1_HZ
 from receiver.sources.formats.archive import members
 from receiver.sources.pieces import Piece, file_piece

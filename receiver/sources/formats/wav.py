@@ -3,13 +3,13 @@
 import re
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import IO
 
 from receiver.config.text import decode_text
 from receiver.errors import InputError
+from receiver.frozen import frozen, replace
 from receiver.gnss.constants import L1_HZ
 from receiver.sources.layouts import PRESETS
 from receiver.sources.pieces import Piece, peek
@@ -29,7 +29,7 @@ _LOWEST_TUNING_HZ = 80e6  # smaller values in a file name are rates or bandwidth
 Look = Callable[[int, int], bytes]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Header:
     """The chunks before the samples, and the length that the file claims for those."""
 

@@ -1,6 +1,5 @@
 """A run's errors against a reference. They are worked out from its folder, after the run."""
 
-import dataclasses
 import math
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.frozen import replace
 from receiver.gnss.geodesy import Floats, ecef_to_geodetic, enu_axes
 from receiver.navigation.records import Solution, Use
 from receiver.output import layout
@@ -50,7 +50,7 @@ def score_folder(folder: Path, summary: Summary, reference: Reference) -> Summar
         },
     }
     warnings = (*kept, *(_WARNING + text for text in notes))
-    summary = dataclasses.replace(summary, score=score, warnings=warnings)
+    summary = replace(summary, score=score, warnings=warnings)
     write_summary(folder, summary)
     return summary
 

@@ -7,7 +7,6 @@ import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import reduce
 from operator import xor
@@ -17,6 +16,7 @@ import numpy as np
 
 from receiver.config.schema import Config
 from receiver.errors import InputError
+from receiver.frozen import frozen
 from receiver.gnss.geodesy import Floats, geodetic_to_ecef
 from receiver.gnss.geoid import Geoid, find_geoid
 from receiver.gnss.rinex.text import numbered_lines
@@ -38,7 +38,7 @@ _JST_S = 9 * 3600
 _Point = tuple[float, Floats]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Format:
     """`parse` gives a line's time and position, or None if it has none, or raises ValueError."""
 

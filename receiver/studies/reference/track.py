@@ -1,10 +1,10 @@
 """Where the antenna really was."""
 
-from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
 
+from receiver.frozen import frozen
 from receiver.gnss.geodesy import Floats
 from receiver.gnss.time import WEEK_S, GpsTime, leap_seconds
 from receiver.output.tables import Columns
@@ -23,7 +23,7 @@ class TimeScale(Enum):
     UTC_DAY = auto()  # nor which day
 
 
-@dataclass(frozen=True)
+@frozen
 class Reference:
     """ECEF positions at ascending times. With no `scale` it is one point, which always holds."""
 
