@@ -1,13 +1,15 @@
 """Threads for the kernels that release the GIL. No result depends on how many there are."""
 
+import ctypes
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import copy_context
-from functools import partial
-from typing import Any, Self
+from functools import cache, partial
+from typing import Any, Self, cast
 
 # NumPy copies rows that are shorter than its buffer, of 8192 elements, before it broadcasts them.
 _BUFFER_ELEMENTS = 512
@@ -16,6 +18,11 @@ _BUFFER_ELEMENTS = 512
 def usable_cores() -> int:
     """How many cores this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _libc() -> ctypes.CDLL:
+    return ctypes.PyDLL(None)  # whose calls keep the GIL
 
 
 class _OneBlasThread:
@@ -99,10 +106,22 @@ class Workers:
             return job
         with self._changed:
             batch = self._offer([job])
+            self._keep_apart()
             n_offered = self._n_offered
             while in_turn and batch.unfinished and self._n_offered == n_offered:
                 self._changed.wait()
         return partial(self._finish, batch)
+
+    def _keep_apart(self) -> None:
+        """Bar the other threads from the caller's core.
+
+        Linux often wakes a thread on its waker's core, and the two then trade cores and caches.
+        """
+        if sys.platform == "linux":
+            others = os.sched_getaffinity(0) - {_libc().sched_getcpu()}
+            for thread in self._threads if others else ():
+                with suppress(OSError):  # a sandbox may forbid it
+                    os.sched_setaffinity(cast(int, thread.native_id), others)
 
     def _offer(self, tasks: Iterable[Callable[[], Any]]) -> _Batch:
         batch = _Batch(tasks)

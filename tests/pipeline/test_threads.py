@@ -1,3 +1,5 @@
+import os
+import sys
 import threading
 
 import numpy as np
@@ -6,7 +8,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from receiver.acquisition.records import Search
 from receiver.config.input import InputConfig
-from receiver.pipeline.threads import Workers, set_for_small_arrays
+from receiver.pipeline.threads import Workers, set_for_small_arrays, usable_cores
 from receiver.sources.opening import open_source
 from receiver.sources.stream import Gap
 from tests.plain_signals import only, run
@@ -81,3 +83,22 @@ def test_blas_keeps_to_one_thread_until_the_last_run_ends():
                 assert counts() <= {1}
             assert counts() <= {1}
         assert counts() == before
+
+
+@pytest.mark.skipif(sys.platform != "linux" or usable_cores() < 2, reason="needs two Linux cores")
+def test_other_threads_keep_off_one_core_and_the_caller_keeps_all():
+    cores, seen, done = os.sched_getaffinity(0), [], threading.Event()
+    with Workers(2) as workers:
+        begun = threading.Event()
+
+        def job():
+            begun.wait(30)
+            seen.append(os.sched_getaffinity(0))
+            done.set()
+
+        wait = workers.begin(job)
+        begun.set()
+        assert done.wait(30)
+        wait()
+    assert seen[0] < cores == os.sched_getaffinity(0)
+    assert len(seen[0]) == len(cores) - 1
