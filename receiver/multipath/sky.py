@@ -10,6 +10,7 @@ from receiver.multipath import phases, proposals
 from receiver.multipath import thresholds as limits
 from receiver.multipath.bits import NO_TIMING, BitTiming
 from receiver.multipath.blocks import summed_blocks, whitened
+from receiver.multipath.clock_fit import clock_step
 from receiver.multipath.cross_correlation import NO_LEAKS, Leaks
 from receiver.multipath.fit_kernel import Complexes
 from receiver.multipath.lock import beams_of, lock_bits, lock_pilot
@@ -32,6 +33,7 @@ from receiver.multipath.template import Template, Templates
 from receiver.signals.signal import ROW_S
 
 _MOST_SHARINGS, _TRACKING_SHARINGS = 4, 1
+_CLOCK_STEPS = 6
 
 
 @frozen
@@ -99,6 +101,7 @@ class SkyFit:
             if has_moved and not is_tracking:
                 self._each(self._paired)
                 self._share_motion()
+            self._bend_clock()
         self._each(self._completed)
         self._reread()
         # Motion that was learnt before the echoes has taken up a part of them.
@@ -232,6 +235,20 @@ class SkyFit:
             m.unexplained - self.models[k].unexplained for k, m in before.items() if _is_listed(m)
         ]
         return bool(sum(gains) > limits.MOTION_GAIN * len(gains) ** 0.5)
+
+    def _bend_clock(self) -> None:
+        """If most satellites beat and leave signal over, see whether the clock explains that."""
+        before = self.models, self.motion
+        beating = [k for k, model in self.models.items() if _is_listed(model) and model.is_crowded]
+        if 2 * len(beating) <= max(len(self.models), 4):
+            return
+        for _ in range(_CLOCK_STEPS):
+            self.motion, gain = clock_step([self.models[k] for k in beating], self.motion)
+            self._each(lambda _, model: phases.under(model, self.motion, model.paths))
+            if gain < limits.MOTION_GAIN:
+                break
+        if 2 * sum(self.models[k].is_crowded for k in beating) >= len(beating):
+            self.models, self.motion = before
 
     def _share_drift(self) -> None:
         is_expected = self.channels[0].slow.steering.carrier_offset_hz != 0

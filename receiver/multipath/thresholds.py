@@ -69,6 +69,7 @@ NULL_EDGE = 1.5 * SURE_EDGE  # a deep null between equal paths can make a wrong 
 
 MOTION_RANK = 3  # axes of the antenna's trajectory; the clock is a fourth, common factor
 MOTION_GAIN = 25.0  # less phase than this could not pass for a path
+CLOCK_BEND_CYCLES = 0.3  # prior of each slow term; a TCXO's cubic is about a third of this
 OWN_SHARE = 0.75  # of a factor on one satellite; no direction stands so far from the others
 LEVEL_LIKENESS = 0.95  # of two profiles, which are then 30 m apart in 4 MHz
 DEEP_RIPPLE = 0.08  # variance of the amplitude under an echo of 0.4; more may hold a null

@@ -5,8 +5,13 @@ import pytest
 from scipy.fft import dct
 
 from receiver.multipath import phases
+from receiver.multipath.clock_fit import clock_step
+from receiver.multipath.matched_filter import SearchSettings
 from receiver.multipath.motion import NO_MOTION, _cosines, shared_motion
+from receiver.multipath.sky import SkyFit
 from tests.multipath.slow_time import (
+    MIDDLE_S,
+    TEMPLATES,
     Ray,
     T,
     channel,
@@ -76,3 +81,33 @@ def test_a_bend_in_one_satellites_phase_alone_is_no_echo(seed):
 def test_the_cosine_transform_is_scipys(n):
     series = np.random.default_rng(n).normal(size=(3, n))
     np.testing.assert_allclose(_cosines(series), dct(series) / (2**0.5 * n), atol=1e-12)
+
+
+def beating_in_step(seed):
+    """An equal echo 2 Hz off on every satellite, with nulls at the same instants, and a clock."""
+    rng, clock = np.random.default_rng(seed), 0.06 * np.sin(4 * np.pi * T)
+    beat = Ray(0.0, 2 * np.cos(2 * np.pi * T), cycles=clock)
+    return separated([channel(prn, [beat], rng) for prn in range(1, 7)])
+
+
+def test_a_clock_step_finds_a_bend_that_all_satellites_share():
+    rng, bend = np.random.default_rng(0), 0.6 * T**3
+    channels = [channel(prn, [Ray(cycles=bend)], rng) for prn in range(1, 7)]
+    sky = SkyFit(channels, TEMPLATES, SearchSettings(), MIDDLE_S, map)
+    models = [sky._locked(k) for k in range(6)]
+    motion, gain = clock_step(models, NO_MOTION)
+    missed = motion.at(T / 1.024)[0] - bend
+    assert np.std(missed - np.polyval(np.polyfit(T, missed, 2), T)) < 1e-3
+    # Each satellite loses its energy times the variance of the phase that a chirp leaves.
+    left_rad = 2 * np.pi * (bend - np.polyval(np.polyfit(T, bend, 2), T))
+    assert gain == pytest.approx(6 * 10**4.5 * 1.024 * np.var(left_rad), rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clock_is_told_from_beats_that_are_in_step(seed):
+    assert [(len(f.arrivals), f.is_dense) for f in beating_in_step(seed)] == [(2, False)] * 6
+
+
+def test_fitting_paths_and_clock_in_turn_does_not_explain_those_beats(monkeypatch):
+    monkeypatch.setattr(SkyFit, "_bend_clock", lambda _: None)
+    assert all(each.is_dense for each in beating_in_step(2))
