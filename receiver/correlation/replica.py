@@ -16,9 +16,9 @@ from receiver.signals.catalogue import SHARED_CHIP_RATE_HZ
 from receiver.signals.signal import ROW_S, Signal
 
 WORD_GAIN = 512  # rounding a replica to 16-bit words then adds noise 65 dB below it
-PADDING_SAMPLES = 32  # the widest vector reads this far past a row
+_PADDING_SAMPLES = 2  # the correlator takes the code three samples at a time
 
-_FEWEST_TAPS = 14  # any number from 12 on is a sum of the widths of `simd`'s tiles
+_FEWEST_TAPS = 14
 _REACH_CHIPS = 2.5  # either way, since acquisition may land on an echo
 _WIDE_TAPS = 51
 # For narrow and wide banks. `kernels.edges` rounds every edge, and needs a step that soon settles.
@@ -40,7 +40,7 @@ class TapBank:
         self.delays_chips = (np.arange(self.n_taps) - self.lead) * self.spacing_chips
         self.row_samples = round(band.rate_hz * ROW_S)
         self.phases = int(np.ceil(_PHASES_PER_CHIP[self.is_wide] * self.spacing_chips))
-        self.words = np.zeros((0, self.row_samples + PADDING_SAMPLES + self.n_taps), np.int16)
+        self.words = np.zeros((0, self.row_samples + _PADDING_SAMPLES + self.n_taps), np.int16)
         self._first_lines: dict[tuple[Signal, int], int] = {}
         self._n_lines = 0
         self.edges = EdgeTable(

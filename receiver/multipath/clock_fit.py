@@ -48,5 +48,5 @@ def _normal_equations(model: Model) -> tuple[Floats, Floats]:
     own = hessian[:, :n, :, :n].reshape(paths.values.size, -1)
     ties = hessian[:, :n, :, n:].sum(axis=2).reshape(len(own), -1)
     normal = hessian[:, n:, :, n:].sum(axis=(0, 2)) - ties.T @ np.linalg.solve(own, ties)
-    turned = np.vecdot(model.fitted(range(len(paths))), model.residual, axis=0).imag
+    turned = (model.fitted(range(len(paths))).conj() * model.residual).imag.sum(axis=0)
     return normal, 2 * np.pi * bends @ turned

@@ -5,9 +5,11 @@ import pytest
 
 from receiver.correlation.correlator import Accumulator
 from receiver.correlation.kernels import layout, steps
-from receiver.correlation.replica import TapBank
+from receiver.correlation.kernels.floating import correlate_rows
+from receiver.correlation.replica import WORD_GAIN, TapBank
 from receiver.correlation.steering import Steering
 from receiver.frontend.band import Band
+from receiver.frontend.planes import packed, unpacked
 from tests.plain_signals import noise
 
 pytestmark = pytest.mark.parametrize("seed", range(3))
@@ -70,3 +72,23 @@ def test_step_scores(seed, count):
     scores, ours = steps.step_scores(series, size, window)
     np.testing.assert_allclose(scores, plain, atol=1e-4)
     np.testing.assert_allclose(ours, standing / max(spread(common)[0], count**0.5), atol=1e-4)
+
+
+@pytest.mark.parametrize("draw", range(8))
+def test_correlate_rows_of_any_length_bank_and_doppler(seed, draw):
+    rng = np.random.default_rng([seed, draw])
+    n, n_taps, skipped = rng.integers([1023, 1, 0], [12_000, 52, 4]).tolist()
+    planes = packed(rng.standard_normal((2, 4 * n)))
+    words = rng.integers(-700, 701, (2, n + n_taps + skipped + 2), dtype=np.int16)
+    starts = np.sort(rng.integers(0, 3 * n, (2, 3)))
+    starts[:, -1] = 3 * n - np.arange(2)  # a row ends with the samples
+    lines, steps = rng.integers(2, size=(2, 3)), np.repeat(rng.uniform(-0.1, 0.1, (2, 1)), 3, 1)
+    turns = np.exp(2j * np.pi * rng.random((2, 3))).astype(np.complex64)
+    taps = np.zeros((2, 3, n_taps), np.complex64)
+    correlate_rows(planes, words, starts, lines, steps, turns, np.arange(2), n, 0, 3, taps, skipped)
+    samples, places = [1, 1j] @ unpacked(planes), np.arange(n)
+    for at in np.ndindex(2, 3):
+        carrier = turns[at] * np.exp(-2j * np.pi * steps[at] * (places - (n - 1) / 2))
+        code = words[lines[at], skipped + np.add.outer(np.arange(n_taps)[::-1], places)] / WORD_GAIN
+        expected = code @ (samples[starts[at] + places] * carrier) / n
+        np.testing.assert_allclose(taps[at], expected, atol=2e-3 / np.sqrt(n))

@@ -8,13 +8,31 @@ of a sample and filtered with the band-limited step's first difference.
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.correlation.kernels.floating import BLOCK_ROWS, Ints, Singles, Words, carrier_factors
+from receiver.correlation.kernels.floating import BLOCK_ROWS, Ints, Singles, Words
 from receiver.correlation.kernels.simd import RUN, weighted_run
 from receiver.correlation.replica import WORD_GAIN
 from receiver.dsp.jit import inner, kernel
 from receiver.frontend.planes import Planes, unpack
 
 _FINE = 256
+
+
+@inner
+def _carrier_factors(step: float, n: int, coarse: Singles, fine: Singles) -> None:
+    """exp(-2πj·step·(m - (n - 1)/2)) as coarse[:, m // w]·fine[:, m % w].
+
+    Each factor has a row of I and a row of Q, and `fine` has w columns.
+    """
+    angle = -2 * np.pi * step
+    value, turn = 1 + 0j, complex(np.cos(angle), np.sin(angle))
+    for m in range(fine.shape[1]):
+        fine[0, m], fine[1, m] = value.real, value.imag
+        value *= turn
+    angle *= -(n - 1) / 2
+    value, turn = complex(np.cos(angle), np.sin(angle)), value
+    for m in range(coarse.shape[1]):
+        coarse[0, m], coarse[1, m] = value.real, value.imag
+        value *= turn
 
 
 @inner
@@ -74,7 +92,7 @@ def correlate_edges(
         for channel in channels:  # all take a row while its samples are in cache
             if (row - first_row) % BLOCK_ROWS == 0:
                 step = steps[channel, (row + min(row + BLOCK_ROWS, end_row)) // 2]
-                carrier_factors(step, row_samples, 1.0, coarse[channel], fine[channel])
+                _carrier_factors(step, row_samples, coarse[channel], fine[channel])
             line = lines[channel, row]
             sums[2 * middle], sums[2 * middle + 1] = _wipe(
                 planes,

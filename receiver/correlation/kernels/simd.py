@@ -20,7 +20,8 @@ from numba.extending import intrinsic
 _FEATURES = (config.CPU_FEATURES or codegen.get_host_cpu_features()).split(",")
 LANES = 16 if "+avx512bw" in _FEATURES else 8 if "+avx2" in _FEATURES else 4  # of 32 bits
 WORDS = 2 * LANES  # of 16 bits
-WIDE_TAPS, NARROW_TAPS = 5, 4  # whose I and Q fit in 16 registers, beside what the loop needs
+# The lags in a tile, whose I and Q fit in the registers beside what the loop needs.
+WIDE_LAGS, NARROW_LAGS = 7 if LANES == 16 else 4, 4 if LANES == 16 else 3
 RUN, MIX = 8 * LANES, 4 * LANES
 
 _PMADDWD = {4: "sse2.pmadd.wd", 8: "avx2.pmadd.wd", 16: "avx512.pmaddw.d.512"}[LANES]
@@ -47,6 +48,10 @@ def _store(builder: Any, value: Any, data: Any, at: Any) -> None:
 def _splat(builder: Any, kind: Any, address: Any) -> Any:
     one = builder.insert_element(kind(None), builder.load(address), _LONG(0))
     return builder.shuffle_vector(one, one, ir.VectorType(_LONG, kind.count)(None))
+
+
+def _scaled(builder: Any, index: Any, stride: int, offset: int = 0) -> Any:
+    return builder.add(builder.mul(index, _INDEX(stride)), _INDEX(offset))
 
 
 def _totals(builder: Any, kind: Any, count: int) -> list[Any]:
@@ -86,80 +91,114 @@ def _summed_pairs(builder: Any, a: Any, b: Any) -> Any:
     return builder.add(*(builder.shuffle_vector(products, products, half) for half in halves))
 
 
-def _emit_wipe(builder: Any, x_i: Any, x_q: Any, carrier: Any, wiped: Any, count: Any) -> None:
+def _emit_wipe(builder: Any, *arguments: Any) -> None:
+    *planes, carrier, masks, wiped, count = arguments
+
     def high_half(a: Any, b: Any) -> Any:
         shifted = builder.ashr(_products(builder, a, b), _PRODUCTS([16] * WORDS))
         return builder.trunc(shifted, _WORDS)
 
-    with cgutils.for_range(builder, count) as loop:
-        at = builder.mul(loop.index, _INDEX(WORDS))
-        first = builder.add(at, at)
-        second = builder.add(first, _INDEX(WORDS))
-        i, q = (_load(builder, _WORDS, plane, at) for plane in (x_i, x_q))
-        cos, sin = (_load(builder, _WORDS, carrier, slot) for slot in (first, second))
-        _store(builder, builder.sub(high_half(i, cos), high_half(q, sin)), wiped, first)
-        total = builder.add(high_half(i, sin), high_half(q, cos))
-        # Each product is rounded down by a half on average.
-        _store(builder, builder.add(total, _WORDS([1] * WORDS)), wiped, second)
+    def factor(index: Any, k: int) -> Any:
+        pair = _address(builder, _LONG, carrier, _scaled(builder, index, 8, 2 * k))
+        return builder.bitcast(_splat(builder, _SUMS, pair), _WORDS)
+
+    def vector(index: Any, is_last: bool) -> None:
+        streams = []
+        for k in range(2):
+            at = _scaled(builder, index, WORDS)
+            i, q = (_load(builder, _WORDS, plane, at) for plane in planes[2 * k : 2 * k + 2])
+            cos, sin = factor(index, 2 * k), factor(index, 2 * k + 1)
+            # Each product is rounded down by a half on average.
+            imaginary = builder.add(high_half(i, sin), high_half(q, cos))
+            real = builder.sub(high_half(i, cos), high_half(q, sin))
+            parts = [real, builder.add(imaginary, _WORDS([1] * WORDS))]
+            if is_last:
+                mask = _load(builder, _WORDS, masks, _INDEX(k * WORDS))
+                parts = [builder.and_(part, mask) for part in parts]
+            streams.append(parts)
+        for k, value in enumerate((*streams[0], *streams[1], *map(builder.add, *streams))):
+            _store(builder, value, wiped, _scaled(builder, index, 6 * WORDS, k * WORDS))
+
+    last = builder.sub(count, _INDEX(1))
+    with cgutils.for_range(builder, last) as loop:
+        vector(loop.index, is_last=False)
+    vector(last, is_last=True)
 
 
-def _wipe(_: Any, x_i: Any, x_q: Any, carrier: Any, wiped: Any, count: Any) -> Any:
-    """wiped = (x_i + j x_q)·carrier / 2¹⁶, over `count` vectors of WORDS samples.
+def _wipe(
+    _: Any, e_i: Any, e_q: Any, o_i: Any, o_q: Any, carrier: Any, masks: Any, wiped: Any, count: Any
+) -> Any:
+    """`count` vectors of the even and of the odd samples, times `carrier` over 2¹⁶.
 
-    `carrier` and `wiped` hold a vector of I and a vector of Q in turn.
+    For each vector, `carrier` holds the cosines and then the sines that a pair of even samples
+    gets, and the same for the odd ones. `wiped` gets I and Q of the even, the odd and their sum.
+    The last vectors keep only what `masks` has set.
     """
-    return types.void(x_i, x_q, carrier, wiped, types.int64), _emitter(_emit_wipe)
+    kinds = e_i, e_q, o_i, o_q, carrier, masks, wiped
+    return types.void(*kinds, types.int64), _emitter(_emit_wipe)
 
 
-def _emit_carrier(builder: Any, coarse: Any, fine: Any, carrier: Any, count: Any) -> None:
-    wide = ir.VectorType(_SINGLE, WORDS)
-    f_i, f_q = (_load(builder, wide, fine, _INDEX(k * WORDS)) for k in range(2))
-    with cgutils.for_range(builder, count) as loop:
-        slots = builder.add(count, loop.index), loop.index
-        t_q, t_i = (_splat(builder, wide, builder.gep(coarse, [slot])) for slot in slots)
-        real = builder.fsub(builder.fmul(f_i, t_i), builder.fmul(f_q, t_q))
-        imaginary = builder.fadd(builder.fmul(f_i, t_q), builder.fmul(f_q, t_i))
-        for k, part in enumerate((real, imaginary)):
-            at = builder.add(builder.mul(loop.index, _INDEX(2 * WORDS)), _INDEX(k * WORDS))
-            _store(builder, builder.trunc(builder.fptosi(part, _PRODUCTS), _WORDS), carrier, at)
+def _lagged(builder: Any, code: Any, lag: int) -> Any:
+    """The vector from `lag` on. With 512 bits each such load would cross a cache line."""
+    if LANES < 16 or lag < 2:
+        return _load(builder, _WORDS, code, _INDEX(lag))
+    low, high = (_load(builder, _SUMS, code, _INDEX(lag % 2 + k * WORDS)) for k in range(2))
+    lanes = _SUMS(list(range(lag // 2, lag // 2 + LANES)))
+    return builder.bitcast(builder.shuffle_vector(low, high, lanes), _WORDS)
 
 
-def _carrier(_: Any, coarse: Any, fine: Any, carrier: Any, count: Any) -> Any:
-    """Vector v of `carrier` = coarse[v]·fine, for v < `count`. Factors hold all I, then all Q."""
-    return types.void(coarse, fine, carrier, types.int64), _emitter(_emit_carrier)
-
-
-def _emit_tile(n_taps: int, builder: Any, wiped: Any, code: Any, sums: Any, count: Any) -> None:
-    totals = _totals(builder, _SUMS, 2 * n_taps)
+def _emit_tile(n_lags: int, builder: Any, wiped: Any, code: Any, sums: Any, count: Any) -> None:
+    totals = _totals(builder, _SUMS, 2 * n_lags)
     with cgutils.for_range(builder, count) as loop:
         at = builder.mul(loop.index, _INDEX(WORDS))
-        slots = [builder.add(builder.add(at, at), _INDEX(k * WORDS)) for k in range(2)]
+        slots = [_scaled(builder, loop.index, 6 * WORDS, k * WORDS) for k in range(2)]
         parts = [_load(builder, _WORDS, wiped, slot) for slot in slots]
-        for tap in range(n_taps):
-            chips = _load(builder, _WORDS, code, builder.add(at, _INDEX(n_taps - 1 - tap)))
-            for part, total in zip(parts, totals[2 * tap : 2 * tap + 2], strict=True):
+        for lag in range(n_lags):
+            chips = _lagged(builder, builder.gep(code, [at]), lag)
+            for part, total in zip(parts, totals[2 * lag : 2 * lag + 2], strict=True):
                 pair = _summed_pairs(builder, part, chips)
                 builder.store(builder.add(builder.load(total), pair), total)
-    reduce = cgutils.get_or_insert_function(
-        builder.module,
-        ir.FunctionType(_SINGLE, [_SINGLE, _SINGLES]),
-        f"llvm.vector.reduce.fadd.v{LANES}f32",
-    )
     for k, total in enumerate(totals):
-        slot, lanes = builder.gep(sums, [_INDEX(k)]), builder.sitofp(builder.load(total), _SINGLES)
-        builder.store(builder.call(reduce, [builder.load(slot), lanes], fastmath=["reassoc"]), slot)
+        _store(builder, builder.sitofp(builder.load(total), _SINGLES), sums, _INDEX(k * LANES))
 
 
-def _tile(n_taps: int) -> Any:
-    """tile(wiped, code, sums, count) adds the products over `count` vectors to `sums`.
+def _tile(n_lags: int) -> Any:
+    """tile(wiped, code, sums, count) sums the products over `count` vectors, lane by lane.
 
-    `sums` holds I and Q of each tap in turn. Tap k reads `code` from `n_taps` - 1 - k on.
+    `wiped` points to one of the three streams of `wipe`. `sums` gets a vector of I and one of Q
+    for each lag in turn. Lag k reads `code` from k on.
     """
 
     def typed(_: Any, wiped: Any, code: Any, sums: Any, count: Any) -> Any:
-        return types.void(wiped, code, sums, types.int64), _emitter(partial(_emit_tile, n_taps))
+        return types.void(wiped, code, sums, types.int64), _emitter(partial(_emit_tile, n_lags))
 
     return intrinsic(typed)
+
+
+def _emit_fold(builder: Any, vectors: Any, turns: Any, sums: Any, count: Any) -> None:
+    halves = [_SUMS(list(range(k, 2 * LANES, 2))) for k in range(2)]
+    cos, sin = (_load(builder, _SINGLES, turns, _INDEX(k * LANES)) for k in range(2))
+    times = partial(builder.fmul, flags=_FUSE)
+    with cgutils.for_range(builder, count) as loop:
+        level = []
+        for pair in range(0, LANES, 2):
+            slots = (_scaled(builder, loop.index, LANES**2, (pair + k) * LANES) for k in range(2))
+            i, q = (_load(builder, _SINGLES, vectors, slot) for slot in slots)
+            level.append(builder.fsub(times(i, cos), times(q, sin), flags=_FUSE))
+            level.append(builder.fadd(times(i, sin), times(q, cos), flags=_FUSE))
+        while len(level) > 1:
+            pairs = zip(level[::2], level[1::2], strict=True)
+            level = [builder.fadd(*(builder.shuffle_vector(*p, h) for h in halves)) for p in pairs]
+        at = _scaled(builder, loop.index, LANES)
+        _store(builder, builder.fadd(_load(builder, _SINGLES, sums, at), level[0]), sums, at)
+
+
+def _fold(_: Any, vectors: Any, turns: Any, sums: Any, count: Any) -> Any:
+    """Turn each lane of `count` times LANES vectors, and add vector k's lanes to `sums[k]`.
+
+    `vectors` and `turns` hold a vector of I and a vector of Q in turn.
+    """
+    return types.void(vectors, turns, sums, types.int64), _emitter(_emit_fold)
 
 
 def _emit_run(builder: Any, values: Any, offsets: Any, weights: Any, out: Any, n: Any) -> None:
@@ -205,6 +244,6 @@ def _mix(_: Any, tile: Any, weights: Any, out: Any, n: Any) -> Any:
     return types.void(tile, weights, out, types.int64), _emitter(_emit_mix)
 
 
-mix_rows = intrinsic(_mix)
-make_carrier, wipe, weighted_run = intrinsic(_carrier), intrinsic(_wipe), intrinsic(_run)
-add_wide_tile, add_narrow_tile = _tile(WIDE_TAPS), _tile(NARROW_TAPS)
+mix_rows, add_lanes = intrinsic(_mix), intrinsic(_fold)
+wipe, weighted_run = intrinsic(_wipe), intrinsic(_run)
+wide_tile, narrow_tile = _tile(WIDE_LAGS), _tile(NARROW_LAGS)
