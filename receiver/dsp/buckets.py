@@ -15,7 +15,7 @@ FOLDS = 6  # the window's length over the number of buckets
 NOISE_WIDTH_BUCKETS = 1.065
 _PASSBAND_BUCKETS = 1.25
 _KAISER_BETA = 10.0
-_FLOOR_BUCKETS = 32
+FLOOR_BUCKETS = 32
 
 
 @lru_cache(maxsize=8)
@@ -49,12 +49,13 @@ def folded(frames: NDArray[Any]) -> NDArray[Any]:
     buckets, parts = frames.shape[-1] // FOLDS, 1 + (frames.dtype.kind == "c")
     values = np.ascontiguousarray(frames).view(frames.real.dtype)
     values = values.reshape(*frames.shape[:-1], FOLDS, -1)
-    sums = np.einsum("...fb,fb->...b", values, _folded_window(buckets, parts))
+    sums = np.einsum("...fb,fb->...b", values, folded_window(buckets, parts))
     return np.asarray(sums.view(frames.dtype) if parts > 1 else sums)
 
 
 @lru_cache(maxsize=8)
-def _folded_window(buckets: int, parts: int) -> NDArray[np.float32]:
+def folded_window(buckets: int, parts: int) -> NDArray[np.float32]:
+    """`window` with a row for each fold, and a value for each of a sample's `parts`."""
     return window(buckets).repeat(parts).reshape(FOLDS, -1)
 
 
@@ -63,7 +64,7 @@ def local_floor(levels: NDArray[Any]) -> NDArray[Any]:
 
     The highest, so that the shoulder of a filter does not stand out as a tone would.
     """
-    return np.repeat(_group_floors(levels)[1], _FLOOR_BUCKETS, axis=-1)
+    return np.repeat(_group_floors(levels)[1], FLOOR_BUCKETS, axis=-1)
 
 
 def stands_out(levels: NDArray[Any], ratio: float) -> bool:
@@ -74,8 +75,8 @@ def stands_out(levels: NDArray[Any], ratio: float) -> bool:
 
 def _group_floors(levels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """Each group's peak and floor."""
-    groups = np.sort(levels.reshape(*levels.shape[:-1], -1, _FLOOR_BUCKETS), axis=-1)
-    medians = groups[..., _FLOOR_BUCKETS // 2]
+    groups = np.sort(levels.reshape(*levels.shape[:-1], -1, FLOOR_BUCKETS), axis=-1)
+    medians = groups[..., FLOOR_BUCKETS // 2]
     return groups[..., -1], medians.take(_neighbours(medians.shape[-1]), axis=-1).max(axis=-2)
 
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import binding
 from numba.core.caching import FunctionCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
@@ -17,6 +18,13 @@ _OPTIONS = {
     "fastmath": {"contract", "reassoc", "nsz"},
     "no_cfunc_wrapper": True,
 }
+
+
+class _Alone(CompileResult):  # type: ignore[misc]
+    """Names no modules of numba's that it was compiled from, which a load would import."""
+
+    def _find_referenced_environments(self) -> list[Any]:
+        return []  # only code that handles Python objects reads them
 
 
 class _QuickCache(FunctionCache):  # type: ignore[misc]
@@ -33,7 +41,7 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
         names = compiled.fndesc.llvm_func_name, compiled.fndesc.llvm_cpython_wrapper_name
         stubs = "\n".join(f'define void @"{name}"() {{ ret void }}' for name in names)
         compiled.library._shared_module = binding.parse_assembly(stubs)
-        super().save_overload(signature, compiled)
+        super().save_overload(signature, _Alone(*compiled))
 
 
 def kernel(function: _F) -> _F:

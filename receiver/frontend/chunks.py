@@ -8,8 +8,8 @@ from receiver.frontend.cleaning import Cleaner, Finding
 from receiver.frontend.envelope import Envelope
 from receiver.frontend.interference import CHUNK_S
 from receiver.frozen import frozen
-from receiver.sources.screen import joined
 from receiver.sources.stream import LARGEST_BLOCK_SAMPLES, Gap, Samples, Source
+from receiver.sources.words import Stored, decoded, joined
 
 
 @frozen
@@ -17,12 +17,22 @@ class Chunk:
     """Only the last chunk before a break or the end is short. `is_centred`: it has no DC."""
 
     start_sample: int
-    samples: Samples
+    stored: Stored
     follows_break: bool
     events: tuple[Gap | Finding, ...]
-    raw: Samples
+    stored_raw: Stored
     is_centred: bool = False
     envelope: Envelope | None = None
+
+    @property
+    def samples(self) -> Samples:
+        """The cleaned samples, as floats."""
+        return decoded(self.stored)
+
+    @property
+    def raw(self) -> Samples:
+        """The samples as they came, as floats."""
+        return decoded(self.stored_raw)
 
 
 def chunk_samples(sample_rate_hz: float) -> int:
@@ -31,8 +41,13 @@ def chunk_samples(sample_rate_hz: float) -> int:
     return min(size, max(LARGEST_BLOCK_SAMPLES, size // 4))
 
 
-def chunks(source: Source, notch: bool, level: bool = True) -> Generator[Chunk, None, None]:
-    """Cut the same way whatever the size of the blocks, so that results do not depend on it."""
+def chunks(
+    source: Source, notch: bool, level: bool = True, as_words: bool = False
+) -> Generator[Chunk, None, None]:
+    """Cut the same way whatever the size of the blocks, so that results do not depend on it.
+
+    With `as_words`, clean samples that came as `words` stay so, which takes compiled kernels.
+    """
     info = source.info
     size = chunk_samples(info.sample_rate_hz)
     cleaner = Cleaner(info, notch, level)
@@ -58,12 +73,12 @@ def chunks(source: Source, notch: bool, level: bool = True) -> Generator[Chunk, 
                 yield cut()
             start, fresh = block.start_sample, True
         gaps += block.gaps
-        rest = block.samples
+        rest = block.stored if as_words else block.samples
         while rest.size:
             parts.append(rest[: size - held])
             rest, held = rest[size - held :], held + parts[-1].size
             if held == size:
                 yield cut()
     last = cut()
-    if last.raw.size or last.events:
+    if last.stored_raw.size or last.events:
         yield last

@@ -12,6 +12,7 @@ from receiver.frontend.levelling import Leveller
 from receiver.frontend.tone_log import ToneLog
 from receiver.notice import Notice
 from receiver.sources.stream import Samples, StreamInfo
+from receiver.sources.words import decoded
 
 Finding = Tone | Disturbance | Notice
 
@@ -49,14 +50,15 @@ class Cleaner:
     def clean(self, start: int, samples: Samples, is_last: bool) -> tuple[Samples, list[Finding]]:
         """The chunk, the entries that are over, and a warning as each kind first shows.
 
-        `is_last` is for the chunk before a break or the end. A clean chunk is the same array.
+        `is_last` is for the chunk before a break or the end. A clean chunk is the same array,
+        which may be of `words`.
         """
         tones: tuple[Tone, ...] = ()
         moves: list[Disturbance] = []
         changes: list[Disturbance] = []
         texts = []
         if self._is_one_bit is None and samples.size >= _PROBED_SAMPLES:
-            sizes = np.abs(samples.view(np.float32))
+            sizes = np.abs(decoded(samples).view(np.float32))
             self._is_one_bit = bool(0 < sizes.min() == sizes.max())
         if self._level and samples.size:
             samples, moves = self._follower.follow(start, samples)
@@ -67,7 +69,7 @@ class Cleaner:
             samples, changes = self._leveller.level(start, samples, is_last)
         if not self._is_pair_checked and samples.size >= _PROBED_SAMPLES:
             self._is_pair_checked = True
-            texts += _describe_pair(samples)
+            texts += _describe_pair(decoded(samples))
         texts += [_NOTCHING] * bool(tones) + [WARNINGS[each.kind] for each in moves + changes]
         new = [text for text in dict.fromkeys(texts) if text not in self._told]
         self._told.update(new)

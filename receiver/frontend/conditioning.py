@@ -1,5 +1,7 @@
 """Raw samples to zero-IF, zero-mean, unit-power I and Q at the lowest rate that loses nothing."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,7 @@ from receiver.dsp.jit import kernel
 from receiver.frontend.band import Band as Band
 from receiver.frontend.planes import Planes, pack
 from receiver.sources.stream import Samples, StreamInfo
+from receiver.sources.words import decoded, values_of
 
 Singles = NDArray[np.float32]
 
@@ -18,11 +21,17 @@ _NOWHERE = np.zeros((2, 0), np.float32)
 
 @kernel
 def split(
-    pairs: Singles, centre: complex, scale: float, out: Planes, exact: Singles, at: int
+    pairs: NDArray[Any],
+    zero: np.float32,
+    centre: complex,
+    scale: float,
+    out: Planes,
+    exact: Singles,
+    at: int,
 ) -> complex:
     """Write interleaved I and Q as planes, less `centre` and scaled; return their mean.
 
-    They go unrounded into `exact`, unless that is empty.
+    The value `zero` stands for none. They go unrounded into `exact`, unless that is empty.
     """
     n = pairs.size // 2
     centre_i, centre_q, gain = np.float32(centre.real), np.float32(centre.imag), np.float32(scale)
@@ -31,15 +40,16 @@ def split(
         part, to = pairs[2 * first : 2 * min(first + 4096, n)], np.uint64(at + first)
         sum_i = sum_q = np.float32(0)
         for j in range(part.size // 2):
-            i, q = (part[2 * j] - centre_i) * gain, (part[2 * j + 1] - centre_q) * gain
+            i, q = np.float32(part[2 * j]) - zero, np.float32(part[2 * j + 1]) - zero
+            sum_i += i
+            sum_q += q
+            i, q = (i - centre_i) * gain, (q - centre_q) * gain
             if is_exact:
                 exact[0, to + np.uint64(j)], exact[1, to + np.uint64(j)] = i, q
             else:
                 out[0, to + np.uint64(j)], out[1, to + np.uint64(j)] = pack(i), pack(q)
-            sum_i += i
-            sum_q += q
         total += complex(sum_i, sum_q)
-    return centre + total / (scale * n)
+    return total / n
 
 
 @kernel
@@ -77,24 +87,29 @@ class Conditioner:
     def write(self, samples: Samples, out: Planes, at: int, is_centred: bool = False) -> int:
         """Condition `samples` into `out` from column `at`, and count the outputs."""
         if not self._scale:
-            self._scale = 1 / (float(samples[: 1 << 15].astype(np.complex128).std()) or 1.0)
-        if self._if_cycles or samples.dtype.kind != "c":
+            self._scale = 1 / (
+                float(decoded(samples[: 1 << 15]).astype(np.complex128).std()) or 1.0
+            )
+        if self._if_cycles or samples.dtype.kind == "f":
+            samples = decoded(samples)
             start_cycles = self._if_cycles * self._mixed % 1
             carrier = oscillator(self._if_cycles, samples.size, start_cycles)
             carrier *= samples - samples.mean()
             samples = carrier
         self._mixed += samples.size
-        pairs = (samples if samples.flags.carray else samples.copy()).view(np.float32)
+        pairs, zero = values_of(samples)
         # The previous chunk's mean serves for this one, which saves a pass over the samples.
         self._mean = 0j if is_centred else self._mean
-        centre = complex(samples.mean(dtype=np.complex128)) if self._mean is None else self._mean
+        if self._mean is None:
+            self._mean = complex(decoded(samples).mean(dtype=np.complex128))
+        scaling = np.float32(zero), self._mean, self._scale
         if self._step == 1:
-            self._mean = split(pairs, centre, self._scale, out, _NOWHERE, at)
+            self._mean = split(pairs, *scaling, out, _NOWHERE, at)
             return samples.size
         held = self._history.shape[1]
         planes = np.empty((2, held + samples.size), np.float32)
         planes[:, :held] = self._history
-        self._mean = split(pairs, centre, self._scale, out, planes, held)
+        self._mean = split(pairs, *scaling, out, planes, held)
         count = max(0, (planes.shape[1] - self._taps.size) // self._step + 1)
         decimate(planes, self._taps, self._step, out, at, count)
         self._history = planes[:, count * self._step :].copy()

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from receiver.frontend.disturbance import Disturbance, DisturbanceKind
 from receiver.sources.stream import Samples
+from receiver.sources.words import decoded, is_words, values_of
 
 _CELL_S = 1e-3
 _PARTS = 8  # of a cell; the steps between their means measure the noise near 0 Hz
@@ -29,14 +30,14 @@ class DcFollower:
 
     def follow(self, start_sample: int, samples: Samples) -> tuple[Samples, list[Disturbance]]:
         """The chunk less its DC, or the same array while the DC has never moved."""
-        cell = _PARTS * self._part
+        samples, cell = decoded(samples) if self.is_centred else samples, _PARTS * self._part
         n_cells = samples.size // cell
         cells = samples[: n_cells * cell].reshape(n_cells, _PARTS, self._part)
         if n_cells < 2 or self._is_still(cells):
             return (samples - samples.mean() if self.is_centred else samples), []
         probes = self._means(cells[n_cells - 1 :: -max(n_cells // _PROBES, 1)])
         noise = self._noise(probes)
-        latest = probes.sum() / probes.size, float(noise.max())
+        latest = complex(probes.sum() / probes.size), float(noise.max())
         before, self._before = self._before or latest, latest
         if self._movement(probes, noise, *before).any():
             parts = self._means(cells)
@@ -44,7 +45,10 @@ class DcFollower:
             movement = self._movement(parts, noise, *before)
             if movement.any() and _is_smooth(parts, means):
                 self.is_centred, self._before = True, (means[-1], float(noise[-1]))
-                return _less_curve(samples, means, cell), [self._listed(start_sample, movement)]
+                return (
+                    _less_curve(decoded(samples), means, cell),
+                    [self._listed(start_sample, movement)],
+                )
         return (samples - samples.mean() if self.is_centred else samples), []
 
     def _is_still(self, cells: NDArray[Any]) -> bool:
@@ -53,12 +57,11 @@ class DcFollower:
         if self._before is None or not self._n_chunks % _NOISE_EVERY_CHUNKS:
             return False
         offset, noise = self._before
-        means = (complex(cells[k].sum()) / cells[k].size for k in (len(cells) // 2, -1))
-        return all(
-            abs(mean - offset) ** 2 * self._rate_hz < _WEAKEST_HZ / 4 * noise for mean in means
-        )
+        moved = max(abs(mean - offset) for mean in _two_means(cells))
+        return bool(moved**2 * self._rate_hz < _WEAKEST_HZ / 4 * noise)
 
     def _means(self, cells: NDArray[Any]) -> NDArray[Any]:
+        cells = decoded(cells)
         return np.asarray(cells @ np.full(self._part, 1 / self._part, cells.dtype))
 
     def _noise(self, parts: NDArray[Any]) -> NDArray[np.float64]:
@@ -80,6 +83,17 @@ class DcFollower:
         edges = np.flatnonzero(movement)[[0, -1]] + (0, 1)
         start_s, end_s = ((start_sample + edges * _PARTS * self._part) / self._rate_hz).tolist()
         return Disturbance(DisturbanceKind.DC, start_s, end_s, float(10 * np.log10(movement.max())))
+
+
+def _two_means(cells: NDArray[Any]) -> list[complex]:
+    """Of the middle cell and the last."""
+    chosen, size = (len(cells) // 2, len(cells) - 1), cells.size // len(cells)
+    if not is_words(cells):
+        return [complex(cells[k].sum()) / size for k in chosen]
+    from receiver.frontend import looks
+
+    values, zero = values_of(cells.ravel())
+    return [looks.mean_of(values, zero, k * size, size) for k in chosen]
 
 
 def _is_smooth(parts: NDArray[Any], means: NDArray[Any]) -> bool:

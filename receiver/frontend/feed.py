@@ -12,6 +12,7 @@ from receiver.frontend.conditioning import OVERREAD_SAMPLES, Conditioner
 from receiver.frontend.envelope import Envelopes
 from receiver.frontend.planes import SIGN, Planes, unpacked
 from receiver.sources.stream import Gap, Samples, StreamInfo
+from receiver.sources.words import decoded
 
 _FILTER_S = 1e-3  # outlasts the decimator's filter
 
@@ -99,7 +100,7 @@ class Feed:
         """Samples as `swap` would leave them, from `time_s` or else the newest. Empty if real."""
         if self.can_swap_held:
             return _swapped(self.samples(time_s, duration_s))
-        raw = self._newest[-round(duration_s * self._info.sample_rate_hz) :]
+        raw = decoded(self._newest[-round(duration_s * self._info.sample_rate_hz) :])
         if not self._info.is_complex or raw.size < 2:
             return np.zeros(0, np.complex64)
         conditioner = Conditioner(self._info, self.band)
@@ -132,7 +133,8 @@ class Feed:
         """The samples with the values dropped that `swap` asked for."""
         if not (self._values_to_drop or self._odd_value.size):
             return samples
-        values = np.concatenate([self._odd_value, samples.view(np.float32)])[self._values_to_drop :]
+        values = np.concatenate([self._odd_value, decoded(samples).view(np.float32)])
+        values = values[self._values_to_drop :]
         even = values.size // 2 * 2
         self._values_to_drop, self._odd_value = 0, values[even:].copy()
         return values[:even].view(np.complex64)
@@ -153,7 +155,7 @@ class Feed:
 
     def _take(self, chunk: Chunk, wanted_end: int) -> None:
         self.events += chunk.events
-        samples = self._paired(chunk.samples)
+        samples = self._paired(chunk.samples if self.conjugate else chunk.stored)
         if not samples.size:
             return
         if chunk.envelope:

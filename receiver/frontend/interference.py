@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.dsp.buckets import (
+    FLOOR_BUCKETS,
     FOLDS,
     NOISE_WIDTH_BUCKETS,
     bucket_spectrum,
     folded,
+    folded_window,
     gain,
     local_floor,
     stands_out,
@@ -19,6 +21,7 @@ from receiver.dsp.excision import BINS_PER_BUCKET, excise
 from receiver.dsp.plans import plan
 from receiver.frozen import frozen
 from receiver.sources.stream import Samples
+from receiver.sources.words import decoded, is_words, joined, values_of
 
 CHUNK_S = 0.064
 # A carrier no stronger than a strong satellite does no more harm than one. Most front ends
@@ -73,7 +76,7 @@ class Notcher:
         """The chunk without its carriers and undelayed, or the same array if it has none."""
         before = self._before(start_sample)
         tones = self.find(start_sample, samples)
-        return (excise(samples, before, self._buckets) if tones else samples), tones
+        return (excise(decoded(samples), before, self._buckets) if tones else samples), tones
 
     def find(self, start_sample: int, samples: Samples) -> tuple[Tone, ...]:
         """The chunk's carriers, strongest first. Call this or `clean` on a chunk, not both."""
@@ -82,13 +85,13 @@ class Notcher:
         before = self._before(start_sample)
         self._next_sample = start_sample + samples.size
         kept = BINS_PER_BUCKET * self._buckets
-        seen: NDArray[Any] = np.concatenate([before, samples]) if samples.size < kept else samples
+        seen: NDArray[Any] = joined([before, samples]) if samples.size < kept else samples
         tones: tuple[Tone, ...] = ()
         if seen.size >= self._frame + self._shift:
             loudest, mean = self._probe(seen)
             if before.size or self._is_suspect(seen, loudest, mean):
-                tones = self._measure(seen, loudest, start_sample)
-        self._tail = seen[-kept if tones else seen.size :].copy()
+                tones = self._measure(decoded(seen), loudest, start_sample)
+        self._tail = decoded(seen[-kept:]).copy() if tones else self._tail[:0]
         return tones
 
     def _before(self, start_sample: int) -> NDArray[Any]:
@@ -98,18 +101,31 @@ class Notcher:
         """The start of the loudest frame and the DC offset, from a few scattered samples."""
         stride = max(1, samples.size // _PROBES - 1) | 1
         per_group = samples.size // stride // _PROBE_GROUPS
-        probes = samples[::stride][: per_group * _PROBE_GROUPS].copy()
-        mean = probes.sum() / probes.size
-        group = int(np.abs(probes - mean).reshape(_PROBE_GROUPS, -1).sum(axis=1).argmax())
+        if is_words(samples):
+            from receiver.frontend import looks
+
+            group, mean = looks.loudest_group(*values_of(samples), stride, _PROBE_GROUPS, per_group)
+        else:
+            probes = samples[::stride][: per_group * _PROBE_GROUPS].copy()
+            mean = probes.sum() / probes.size
+            group = int(np.abs(probes - mean).reshape(_PROBE_GROUPS, -1).sum(axis=1).argmax())
         start = int((group + 0.5) * per_group * stride) - self._frame // 2
         return min(max(start, 0), samples.size - self._frame - self._shift), mean
 
     def _is_suspect(self, samples: NDArray[Any], loudest: int, mean: Any) -> bool:
         """A look at two frames, which is all that a clean chunk costs."""
-        dft = plan((2, self._buckets))
-        for first, out in zip((loudest, samples.size - self._frame), dft.source, strict=True):
+        dft, ratio = plan((2, self._buckets)), _SUSPECT * self._threshold
+        firsts = loudest, samples.size - self._frame
+        if is_words(samples):
+            from receiver.frontend import looks
+
+            (values, zero), window = values_of(samples), folded_window(self._buckets, 2)
+            centre = mean + complex(zero, zero)
+            looks.fold_frames(values, centre, firsts, window, dft.source.view(np.float32))
+            return looks.any_stands_out(dft.run().view(np.float32), ratio, FLOOR_BUCKETS)
+        for first, out in zip(firsts, dft.source, strict=True):
             np.subtract(folded(samples[first : first + self._frame]), mean * self._level, out=out)
-        return stands_out(np.abs(dft.run()), _SUSPECT * self._threshold)
+        return stands_out(np.abs(dft.run()), ratio)
 
     def _measure(self, samples: NDArray[Any], loudest: int, start_sample: int) -> tuple[Tone, ...]:
         """Look at frames all through the chunk. Adjacent buckets that stand out are one carrier."""

@@ -15,6 +15,7 @@ from receiver.frontend.disturbance import Disturbance, DisturbanceKind
 from receiver.frontend.envelope import Envelope
 from receiver.signals.signal import ROW_S
 from receiver.sources.stream import Samples
+from receiver.sources.words import Stored, decoded, is_words, values_of
 
 Powers = NDArray[np.float64]
 
@@ -62,6 +63,7 @@ class Leveller:
         is_short = samples.size < _WATCHED_PARTS * _WATCHED_BLOCKS * self._block
         if is_short or (self._usual and not self._chunks_to_follow and self._is_calm(samples)):
             return self._at_gain(start_sample, samples), []
+        samples = decoded(samples)
         centre = self._centre(samples)
         centred, self._dc_power = samples - centre, float(abs(centre)) ** 2
         powers = np.r_[_powers(centred, self._block), _powers(centred[-self._block :], self._block)]
@@ -113,27 +115,26 @@ class Leveller:
         if not self.is_centred:
             return samples
         self._note(start_sample, samples.size, samples.size, np.array([self._gain]))
+        samples = decoded(samples)
         levelled: Samples = samples - samples.mean()
         levelled *= np.float32(self._gain)
         return levelled
 
     def _is_calm(self, samples: Samples) -> bool:
         """One pass over the samples, which is all that a clean chunk costs."""
-        powers = _powers(samples, _WATCHED_BLOCKS * self._block) - self._dc_power
-        length = powers.size // _WATCHED_PARTS
-        parts = (
-            powers[-length * _WATCHED_PARTS :].reshape(-1, length).sum(axis=1) / length
-        ).tolist()
+        usual, dc_power = self._usual, self._dc_power
+        length = _WATCHED_BLOCKS * self._block
+        extremes = _extremes(samples, length, samples.size // length, _WATCHED_PARTS)
+        peak, lowest, highest, last = (power - dc_power for power in extremes)
         # A fast sweep crosses the band in every one of the longer blocks.
-        probed = _powers(samples[: _PROBED_BLOCKS * self._block], self._block)
-        usual = self._usual
+        n_probed = min(_PROBED_BLOCKS, samples.size // self._block)
         if (
-            max(*parts, usual) > _LEAST_CHANGE * min(*parts, usual)
-            or powers.max() > _WARM * usual
-            or probed.max() > _HOT * usual + self._dc_power
+            max(highest, usual) > _LEAST_CHANGE * min(lowest, usual)
+            or peak > _WARM * usual
+            or _extremes(samples, self._block, n_probed, 1)[0] > _HOT * usual + dc_power
         ):
             return False
-        self._latest = parts[-1]
+        self._latest = last
         self._usual += _FORGETTING * (self._latest - usual)
         self._cells = np.full(2 * _BURST_CELLS, self._latest)
         return True
@@ -223,12 +224,19 @@ def _db(ratios: Powers) -> Powers:
 
 def _powers(samples: NDArray[Any], length: int) -> Powers:
     """The mean power of each whole block."""
-    blocks = (
-        samples[: samples.size // length * length]
-        .view(np.float32)
-        .reshape(samples.size // length, -1)
-    )
+    blocks = samples[: samples.size // length * length].reshape(-1, length).view(np.float32)
     return np.asarray(np.vecdot(blocks, blocks) / np.float64(length))
+
+
+def _extremes(samples: Stored, length: int, n_blocks: int, n_parts: int) -> tuple[float, ...]:
+    """As `looks.power_extremes`."""
+    if is_words(samples):
+        from receiver.frontend import looks
+
+        return looks.power_extremes(*values_of(samples), length, n_blocks, n_parts)
+    powers, per_part = _powers(samples[: n_blocks * length], length), n_blocks // n_parts
+    parts = (powers[-per_part * n_parts :].reshape(n_parts, -1).sum(axis=1) / per_part).tolist()
+    return float(powers.max()), min(parts), max(parts), parts[-1]
 
 
 def _each(values: Powers, block: int, n_samples: int) -> NDArray[np.float32]:

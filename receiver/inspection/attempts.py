@@ -16,9 +16,9 @@ from receiver.notice import Notice
 from receiver.sources.opening import open_recording
 from receiver.sources.reader import Decoder, Reader
 from receiver.sources.recording import Recording
-from receiver.sources.screen import joined
 from receiver.sources.series import Files
 from receiver.sources.stream import Samples
+from receiver.sources.words import joined
 
 SCREENED_SAMPLES = 500_000_000
 _DRIFT_S = 1.0

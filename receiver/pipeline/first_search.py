@@ -18,8 +18,8 @@ from receiver.frontend.q_sign import describe_sign
 from receiver.frozen import frozen, replace
 from receiver.notice import Notice
 from receiver.signals.signal import ROW_S
-from receiver.sources.screen import joined
 from receiver.sources.stream import Samples, Source, StreamInfo
+from receiver.sources.words import joined
 
 _DRIFT_S = 0.4
 _MOST_DRIFT_SAMPLES = 8e6

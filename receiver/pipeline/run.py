@@ -5,7 +5,6 @@ import itertools
 from collections.abc import Callable, Generator, Iterator
 from typing import TYPE_CHECKING, Any, Protocol
 
-import numpy as np
 from numpy.typing import NDArray
 
 from receiver.acquisition.records import Search
@@ -26,6 +25,7 @@ from receiver.pipeline.live import Hints, Progress, Serving, Stall
 from receiver.pipeline.threads import set_for_small_arrays
 from receiver.sources.stream import Gap, SampleBlock, Source, StreamInfo
 from receiver.sources.survey import Survey
+from receiver.sources.words import decoded, joined
 
 if TYPE_CHECKING:
     from receiver.output.nmea_port import NmeaPort
@@ -65,8 +65,8 @@ class _Recorded:
         room = _DIAGNOSIS_SAMPLES
         for block in self._source.blocks():
             if room > 0:
-                self.first.append(block.samples[:room].copy())
-                room -= block.samples.size
+                self.first.append(block.stored[:room].copy())
+                room -= block.stored.size
             yield block
 
 
@@ -199,7 +199,7 @@ class RunDriver:
             return False
         from receiver.inspection.diagnosis import hints
 
-        self._hints = tuple(hints(np.concatenate(self._source.first), self._source.info))
+        self._hints = tuple(hints(decoded(joined(self._source.first)), self._source.info))
         self._source.first.clear()
         return True
 

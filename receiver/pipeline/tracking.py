@@ -73,7 +73,7 @@ def track(
     expects. `is_mirrored` may tell from the orbits that the first satellites have Q negated.
     """
     options = _Options(max_rate_hz_s, baselines, slow_time, predict, is_mirrored)
-    info, pieces = source.info, chunks(source, config.notch, config.level)
+    info, pieces = source.info, chunks(source, config.notch, config.level, as_words=True)
     first = next(pieces, None)
     if first is None:
         return

@@ -37,14 +37,21 @@ def count_samples(n_bytes: int, layout: SampleFormat, frame: Frame | None) -> in
 class Decoder:
     """Bytes to samples. Floats of extreme size are scaled by one power of two throughout."""
 
-    def __init__(self, layout: SampleFormat, negate_q: bool = False) -> None:
+    def __init__(
+        self, layout: SampleFormat, negate_q: bool = False, as_words: bool = False
+    ) -> None:
+        """With `as_words`, samples come as `words` where the layout allows it."""
         self._layout = layout
         self._negate_q = negate_q and layout.is_complex
+        self._to_words = layout.to_words if as_words and not negate_q else None
         self._exponent: int | None = None
 
     def __call__(self, raw: Bytes) -> Samples:
         """The samples in the whole units of `raw`."""
-        values = self._layout.unpack(raw[: raw.size - raw.size % self._layout.unit_bytes])
+        raw = raw[: raw.size - raw.size % self._layout.unit_bytes]
+        if self._to_words:
+            return self._to_words(raw)
+        values = self._layout.unpack(raw)
         with np.errstate(all="ignore"):
             if self._layout.is_float:
                 values = self._representable(values)
@@ -92,7 +99,7 @@ class Reader:
     def _blocks(self) -> Iterator[SampleBlock]:
         rate_hz, first = self.info.sample_rate_hz, self.info.first_sample
         screen = Screen(rate_hz, self.layout.is_float, self.info.is_live)
-        decode = Decoder(self.layout, self.negate_q)
+        decode = Decoder(self.layout, self.negate_q, as_words=not self.wild_samples)
         position = n_read = 0
 
         def counted(arrays: Iterator[Samples], start: int) -> Iterator[Samples]:

@@ -5,14 +5,15 @@ recognised as a run of equal samples, longer than signal or chance would make.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.sources.stream import REFERENCE_SIGNAL, Gap, GapKind, SampleBlock, Samples
+from receiver.sources.words import decoded, joined
 
 LARGEST_VALUE = 1e15  # sums of squares of anything larger overflow a float32
 _SHORTEST_FILL_CHIPS = 48  # a code without noise stays level for up to 20
@@ -38,11 +39,6 @@ def wild_start(samples: Samples) -> tuple[int, ...]:
     wild = np.flatnonzero(~(early[:end] <= limit))
     is_few = limit > 0 and wild.size < _MOST_WILD_SHARE * samples.size and float(late.max()) < limit
     return tuple(wild.tolist()) if is_few else ()
-
-
-def joined(parts: Sequence[Samples]) -> Samples:
-    """Consecutive arrays as one."""
-    return cast(Samples, np.concatenate(parts))
 
 
 def _runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
@@ -85,7 +81,7 @@ class Screen:
             yield self._block(end_sample, empty)
 
     def blocks(self, start_sample: int, arrays: Iterable[Samples]) -> Iterator[SampleBlock]:
-        """Screen consecutive arrays, which may be written to."""
+        """Screen consecutive arrays, all of words or all of floats. Floats may be written to."""
         held: Samples | None = None
         omitted = 0  # samples of a long fault that came before `held`
         for array, following in self._with_following(self._calibrated(iter(arrays))):
@@ -154,9 +150,10 @@ class Screen:
 
     def _is_clean(self, samples: Samples) -> bool:
         """A quick look that misses no fault."""
-        values = samples.view(np.float32)
-        if self._is_float and not (values.min() > -LARGEST_VALUE and values.max() < LARGEST_VALUE):
-            return False
+        if self._is_float:
+            values = samples.view(np.float32)
+            if not (values.min() > -LARGEST_VALUE and values.max() < LARGEST_VALUE):
+                return False
         # Any filled stretch reaches from one of these samples to the next. A few more of those
         # between rule out nearly all such pairs.
         width = self._shortest_fill // 2
@@ -176,6 +173,7 @@ class Screen:
         if self._is_clean(samples):
             yield self._block(start, samples)
             return
+        samples = decoded(samples)
         unusable = self._unusable(samples)
         filled = _level_runs(samples, self._shortest_fill)
         runs = np.concatenate([filled[~unusable[filled[:, 0]]], _runs(unusable)])

@@ -5,14 +5,11 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
-from receiver.frozen import frozen
+from receiver.frozen import cached_property, frozen
 from receiver.gnss.satellite import System
 from receiver.signals.catalogue import SIGNALS
-
-Samples = NDArray[np.complex64] | NDArray[np.float32]
+from receiver.sources.words import Samples as Samples
+from receiver.sources.words import Stored, decoded
 
 LARGEST_BLOCK_SAMPLES = 1 << 19  # 4 MB; several blocks are in flight at once
 REFERENCE_SIGNAL = SIGNALS[System.GPS]  # the signal by which a recording is examined
@@ -70,9 +67,14 @@ class SampleBlock:
     """
 
     start_sample: int
-    samples: Samples
+    stored: Stored
     gaps: tuple[Gap, ...] = ()
     follows_break: bool = False
+
+    @cached_property
+    def samples(self) -> Samples:
+        """As floats, which `stored` need not be."""
+        return decoded(self.stored)
 
 
 class Source(Protocol):

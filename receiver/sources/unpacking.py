@@ -1,12 +1,14 @@
 """Turns bytes into numbers: whole machine words, or bits that lie anywhere in a repeating unit."""
 
 from collections.abc import Callable, Sequence
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.frozen import frozen, replace
+from receiver.sources.words import Stored, word_type
 
 Bytes = NDArray[np.uint8]
 Addresses = NDArray[np.int64]
@@ -25,6 +27,7 @@ class SampleFormat:
 
     `unpack` turns whole units into a new flat array of floats, I before Q. `full_scale` is the
     largest magnitude an integer format can hold. The first unit follows `header_bytes`.
+    `to_words` gives the same samples as `words`, where they can be held so.
     """
 
     name: str
@@ -36,6 +39,7 @@ class SampleFormat:
     full_scale: float | None = None
     channels: int = 1
     header_bytes: int = 0
+    to_words: Callable[[Bytes], Stored] | None = None
 
 
 def word_format(name: str, dtype: str, is_complex: bool) -> SampleFormat:
@@ -56,9 +60,9 @@ def word_format(name: str, dtype: str, is_complex: bool) -> SampleFormat:
 
     is_float = word.kind == "f"
     size = word.itemsize * (1 + is_complex)
-    return SampleFormat(
-        name, is_complex, size, 1, unpack, is_float, None if is_float else half_range - 1
-    )
+    full_scale, pair = None if is_float else half_range - 1, word_type(word) if is_complex else None
+    to_words = None if pair is None else methodcaller("view", pair)
+    return SampleFormat(name, is_complex, size, 1, unpack, is_float, full_scale, to_words=to_words)
 
 
 def int24_format(name: str, is_complex: bool) -> SampleFormat:
@@ -87,7 +91,8 @@ def one_channel(single: SampleFormat, index: int, count: int) -> SampleFormat:
         units = raw.view(f"V{single.unit_bytes}")[index::count]
         return single.unpack(units.copy().view(np.uint8))
 
-    return replace(single, unit_bytes=single.unit_bytes * count, unpack=unpack, channels=count)
+    size = single.unit_bytes * count
+    return replace(single, unit_bytes=size, unpack=unpack, channels=count, to_words=None)
 
 
 def levels(codes: NDArray[Any], bits: int, encoding: str) -> NDArray[Any]:
@@ -121,11 +126,16 @@ def addressed_format(
     for each bit from the most significant. `signs` multiplies I and, if there is one, Q.
     """
     count, bits = addresses.shape
+    by_table = _by_table(addresses, signs, encoding, np.float32)
     decode = (
-        _by_table(addresses, signs, encoding)
-        or _by_bytes(addresses, signs, encoding)
-        or _by_bits(addresses, signs, encoding)
+        by_table or _by_bytes(addresses, signs, encoding) or _by_bits(addresses, signs, encoding)
     )
+    # Two values of up to four bits share a byte, so each fits into one.
+    by_bytes = by_table and len(signs) == 2 and _by_table(addresses, signs, encoding, np.int8)
+
+    def to_words(raw: Bytes) -> Stored:
+        assert by_bytes
+        return by_bytes(raw.reshape(-1, unit_bytes)).reshape(-1).view(np.int16)
 
     def unpack(raw: Bytes) -> NDArray[Any]:
         return decode(raw.reshape(-1, unit_bytes)).reshape(-1)
@@ -135,7 +145,8 @@ def addressed_format(
     if bits > 3 and not is_float and encoding != "SIGN":
         full_scale = 2.0 ** (bits - 1 + encoding.endswith("A")) - 1
     samples = count // len(signs)
-    return SampleFormat(name, len(signs) == 2, unit_bytes, samples, unpack, is_float, full_scale)
+    layout = SampleFormat(name, len(signs) == 2, unit_bytes, samples, unpack, is_float, full_scale)
+    return replace(layout, to_words=to_words) if by_bytes else layout
 
 
 _Decode = Callable[[Bytes], NDArray[Any]]
@@ -155,7 +166,9 @@ def _signed(values: NDArray[Any], signs: tuple[int, ...]) -> NDArray[Any]:
     return values
 
 
-def _by_table(addresses: Addresses, signs: tuple[int, ...], encoding: str) -> _Decode | None:
+def _by_table(
+    addresses: Addresses, signs: tuple[int, ...], encoding: str, kind: type
+) -> _Decode | None:
     """One look-up a byte, where every byte holds whole samples in the same places."""
     flat = addresses.ravel()
     width = int(np.argmax(np.append(flat // 8 != flat[0] // 8, True)))
@@ -167,7 +180,9 @@ def _by_table(addresses: Addresses, signs: tuple[int, ...], encoding: str) -> _D
         return None
     places = np.arange(256)[:, None, None] >> bit[0].reshape(-1, bits) & 1
     codes = places @ (1 << np.arange(bits)[::-1])
-    table = _signed(levels(codes, bits, encoding), signs).reshape(256, -1)
+    table: NDArray[Any] = (
+        _signed(levels(codes, bits, encoding), signs).reshape(256, -1).astype(kind)
+    )
     return lambda units: table.take(_columns(units, byte[:, 0]), axis=0, mode="clip")
 
 

@@ -23,7 +23,7 @@ def test_split_matches_its_plain_twin():
     plain = (samples - np.complex64(1.5 - 1j)).view(np.float32).reshape(-1, 2).T * np.float32(0.3)
     out, exact = np.zeros((2, 9010), np.uint16), np.zeros((2, 9010), np.float32)
     for target in (exact[:, :0].copy(), exact):
-        mean = split(samples.view(np.float32), 1.5 - 1j, 0.3, out, target, 9)
+        mean = split(samples.view(np.float32), np.float32(0), 1.5 - 1j, 0.3, out, target, 9)
         assert mean == pytest.approx(samples.mean(), abs=1e-5)
     np.testing.assert_allclose(exact[:, 9:], plain, rtol=1e-6)
     assert np.array_equal(out, packed(exact))

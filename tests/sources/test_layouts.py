@@ -11,6 +11,7 @@ from receiver.errors import InputError
 from receiver.sources.layouts import PRESETS, BitOrder, Coding, Endian, PairOrder, SampleLayout
 from receiver.sources.reader import Decoder
 from receiver.sources.recorders import convention
+from receiver.sources.words import decoded
 
 CASES = [
     ("cu8", bytes([0, 255, 128, 127]), [-127.5 + 127.5j, 0.5 - 0.5j]),
@@ -85,6 +86,7 @@ def test_decoding_is_the_same_in_two_parts(name, data, units):
     cut = units * layout.unit_bytes
     parts = np.concatenate([layout.unpack(raw[:cut]), layout.unpack(raw[cut:])])
     assert parts.tobytes() == layout.unpack(raw).tobytes()
+    assert decoded(Decoder(layout, as_words=True)(raw)).tobytes() == Decoder(layout)(raw).tobytes()
     assert Decoder(layout)(raw).size == raw.size // layout.unit_bytes * layout.unit_samples
 
 
