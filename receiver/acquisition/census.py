@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable, Sequence
 
 from receiver.acquisition.baseband import Baseband, count_rows, resampled, row_points
 from receiver.acquisition.cancellation import cancel
-from receiver.acquisition.code_search import Span, propose
+from receiver.acquisition.code_search import Peaks, Span, plain_peaks, propose
 from receiver.acquisition.records import Acquisition
 from receiver.acquisition.refinement import Peak, refine
 from receiver.frozen import replace
@@ -38,6 +38,7 @@ class Census:
         false_alarm: float,
         carrier_offset_hz: float = 0.0,
         known: Iterable[Acquisition] = (),
+        peaks_of: Peaks = plain_peaks,
     ) -> None:
         self.n_rows = count_rows(samples, sample_rate_hz)
         self.carrier_offset_hz = carrier_offset_hz
@@ -45,7 +46,7 @@ class Census:
         self.known = {each.satellite: each for each in known}
         self.misses: dict[Satellite, Acquisition] = {}
         self._source = samples, sample_rate_hz, if_hz
-        self._false_alarm = false_alarm
+        self._false_alarm, self._peaks_of = false_alarm, peaks_of
         self._basebands: dict[int, Baseband] = {}
         self._first_peaks: dict[Satellite, tuple[float, float]] = {}  # C/N0 and power
         self._done: set[Hashable] = set()  # a search need not be repeated until more is cancelled
@@ -70,7 +71,9 @@ class Census:
         baseband = self._cleaned(signal, prns, is_thorough)
         is_quick = n_rows <= _SHORT_ROWS or width_hz <= _NARROW_HZ
         chance = _QUICK_CANDIDATE_CHANCE if is_quick else _CANDIDATE_CHANCE
-        proposals = propose(baseband, signal, prns, span, n_rows, chance, self._false_alarm)
+        proposals = propose(
+            baseband, signal, prns, span, n_rows, chance, self._false_alarm, self._peaks_of
+        )
         for best in (proposal.best for proposal in proposals):
             self.misses[best.satellite] = replace(best, metric=min(best.metric, 0.99))
         candidates = [cell for proposal in proposals for cell in proposal.candidates]

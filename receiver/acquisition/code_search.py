@@ -4,7 +4,7 @@ The grid has a cell for each chip, half the usual number. What that loses, a low
 back, since `refinement` has the last word.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -26,6 +26,8 @@ _DEEP_ROWS = 200
 _POINTS_PER_BATCH = 32_768  # stays in cache
 _CANDIDATES = 2  # for each PRN
 _DRIFT_STEP_CELLS = 0.1
+
+Peaks = Callable[[Rows, Rows], tuple[NDArray[np.float32], NDArray[np.intp]]]
 
 
 class Span(NamedTuple):
@@ -56,6 +58,7 @@ def propose(
     n_rows: int,
     chance: float,
     false_alarm: float,
+    peaks_of: Peaks,
 ) -> list[Proposal]:
     """Search the first `n_rows`. Noise gives a PRN a candidate with about this `chance`.
 
@@ -79,7 +82,9 @@ def propose(
             if abs(drift - ramped_drift) * n_looks > 2 * _DRIFT_STEP_CELLS:
                 ramped_drift, ramps = drift, _delay_ramps(n_looks, harmonics.shape[1], drift)
             shifted = spectra.take(harmonics + cells[i] // per_bin, axis=1, mode="wrap")
-            peaks[:, i], delays[:, i] = _peaks(shifted if ramps is None else shifted * ramps, codes)
+            if ramps is not None:
+                shifted *= ramps
+            peaks[:, i], delays[:, i] = peaks_of(shifted, codes)
     n_sums, n_cells = n_looks * len(harmonics), cells.size * harmonics.shape[1]
     gate, threshold = (
         energy_threshold(n_sums, odds / n_cells) / n_sums for odds in (chance, false_alarm)
@@ -151,7 +156,7 @@ def _delay_ramps(n_looks: int, n_cells: int, drift_cells: float) -> Rows:
     return phasor(np.multiply.outer(delays, np.arange(n_cells) / -n_cells))
 
 
-def _peaks(spectra: Rows, codes: Rows) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
+def plain_peaks(spectra: Rows, codes: Rows) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
     """For each code, the highest |correlation|² summed over looks and lobes, and its delay.
 
     The power is given over its mean at all delays.

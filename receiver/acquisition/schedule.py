@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from receiver.acquisition.census import Census, rows_in, search_rows
 from receiver.acquisition.code_search import Span
+from receiver.acquisition.fast_peaks import fast_peaks
 from receiver.acquisition.records import Acquisition, Replica, Search, as_found
 from receiver.acquisition.search import (
     DEEP_SEARCH_S,
@@ -46,9 +47,8 @@ class Searcher:
 
     def __init__(self, feed: Feed, config: ProcessingConfig, signals: Sequence[Signal]) -> None:
         self._feed = feed
-        self._plan = SearchPlan.of(
-            config.max_doppler_hz, config.deep, config.acquisition_false_alarm
-        )
+        plan = SearchPlan.of(config.max_doppler_hz, config.deep, config.acquisition_false_alarm)
+        self._plan = replace(plan, peaks_of=fast_peaks)
         self._wanted = {signal: config.prns_of(signal) for signal in signals}
         self._full_s = self._round_s = self._missing_s = self._glance_s = 0.0
         self._wait_s, self._n_watched = _FIRST_WAIT_S, 0
@@ -199,8 +199,8 @@ class Searcher:
 
     def _census(self, time_s: float, duration_s: float, known: Sequence[Acquisition]) -> Census:
         samples, plan = self._feed.samples(time_s, duration_s), self._plan
-        rate_hz = self._feed.band.rate_hz
-        return Census(samples, rate_hz, 0.0, plan.false_alarm, plan.carrier_offset_hz, known)
+        rate_hz, offset_hz = self._feed.band.rate_hz, plan.carrier_offset_hz
+        return Census(samples, rate_hz, 0.0, plan.false_alarm, offset_hz, known, plan.peaks_of)
 
     def _full(self, time_s: float, wanted: Wanted, known: Sequence[Acquisition]) -> Search:
         self._full_s = self._round_s = self._missing_s = self._glance_s = time_s

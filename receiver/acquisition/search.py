@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from receiver.acquisition.census import Census, rows_in, search_rows
-from receiver.acquisition.code_search import Span
+from receiver.acquisition.code_search import Peaks, Span, plain_peaks
 from receiver.acquisition.records import Acquisition, Loss, Search
 from receiver.acquisition.second_peaks import (
     describe_copies,
@@ -57,6 +57,7 @@ class SearchPlan:
     deep: bool = False
     false_alarm: float = 1e-4
     carrier_offset_hz: float = 0.0
+    peaks_of: Peaks = plain_peaks  # which, unlike its twin, has no compiler to load
 
     @classmethod
     def of(cls, max_doppler_hz: float | None, deep: bool, false_alarm: float) -> "SearchPlan":
@@ -151,7 +152,9 @@ def _surveyed(
     """All that `samples` hold."""
 
     def begun(offset_hz: float) -> Census:
-        return Census(samples, sample_rate_hz, if_hz, plan.false_alarm, offset_hz, known)
+        return Census(
+            samples, sample_rate_hz, if_hz, plan.false_alarm, offset_hz, known, plan.peaks_of
+        )
 
     census = begun(plan.carrier_offset_hz)
     # Satellites that nobody asked for must be cancelled too.
@@ -221,7 +224,8 @@ def _deepen(
 ) -> None:
     """Add to `census` what all of `samples` show once its satellites are cancelled."""
     known = [*census.known.values(), *sorted(census.found, key=lambda each: each.cn0_dbhz)]
-    deep = Census(samples, sample_rate_hz, if_hz, plan.false_alarm, census.carrier_offset_hz, known)
+    offset_hz = census.carrier_offset_hz
+    deep = Census(samples, sample_rate_hz, if_hz, plan.false_alarm, offset_hz, known, plan.peaks_of)
     for signal, prns in wanted.items():
         missing = [prn for prn in prns if (signal.system, prn) not in deep.known]
         n_rows = deep.n_rows if signal.rows_per_period == 1 else rows_in(_DEEP_LONG_CODE_S)

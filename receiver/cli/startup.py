@@ -38,10 +38,10 @@ def _share_one_heap() -> None:
 
 def load_numba() -> None:
     """Import numba without letting it import YAML, unless it has a file of settings to read."""
-    if "yaml" in sys.modules or os.path.exists(".numba_config.yaml"):
-        return
-    sys.modules["yaml"] = None  # type: ignore[assignment]  # makes the import fail at once
-    try:
-        importlib.import_module("numba")
-    finally:
-        del sys.modules["yaml"]
+    if "yaml" not in sys.modules and not os.path.exists(".numba_config.yaml"):
+        sys.modules["yaml"] = None  # type: ignore[assignment]  # makes the import fail at once
+        try:
+            importlib.import_module("numba")
+        finally:
+            del sys.modules["yaml"]
+    gc.freeze()  # what the imports have made would take 50 ms to scan even once

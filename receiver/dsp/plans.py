@@ -10,18 +10,18 @@ from numpy.typing import DTypeLike, NDArray
 
 
 class Plan:
-    """An unscaled DFT along the last axis. Fill `source`, call `run`, read the result.
+    """An unscaled DFT along the last axis. Fill `source`, call `run`, read `result`.
 
     The buffers are shared with later users of the same shape, so copy what must be kept.
     """
 
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike, inverse: bool) -> None:
         self.source: NDArray[Any] = pyfftw.empty_aligned(shape, dtype)
-        self._result: NDArray[Any] = pyfftw.empty_aligned(shape, dtype)
+        self.result: NDArray[Any] = pyfftw.empty_aligned(shape, dtype)
         # A measured plan varies from run to run, and the last bits of the output with it.
         self._fftw = pyfftw.FFTW(
             self.source,
-            self._result,
+            self.result,
             direction="FFTW_BACKWARD" if inverse else "FFTW_FORWARD",
             flags=("FFTW_ESTIMATE",),
         )
@@ -29,7 +29,7 @@ class Plan:
     def run(self) -> NDArray[Any]:
         """Transform `source`, which is left as it was."""
         self._fftw.execute()
-        return self._result
+        return self.result
 
 
 _local = threading.local()

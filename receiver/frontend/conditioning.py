@@ -34,7 +34,7 @@ def split(
     The value `zero` stands for none. They go unrounded into `exact`, unless that is empty.
     """
     n = pairs.size // 2
-    centre_i, centre_q, gain = np.float32(centre.real), np.float32(centre.imag), np.float32(scale)
+    gain, shift = np.float32(scale), np.complex64(centre * np.float32(scale))
     total, is_exact = 0j, exact.size > 0
     for first in range(0, n, 4096):
         part, to = pairs[2 * first : 2 * min(first + 4096, n)], np.uint64(at + first)
@@ -43,7 +43,7 @@ def split(
             i, q = np.float32(part[2 * j]) - zero, np.float32(part[2 * j + 1]) - zero
             sum_i += i
             sum_q += q
-            i, q = (i - centre_i) * gain, (q - centre_q) * gain
+            i, q = i * gain - shift.real, q * gain - shift.imag
             if is_exact:
                 exact[0, to + np.uint64(j)], exact[1, to + np.uint64(j)] = i, q
             else:

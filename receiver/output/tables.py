@@ -2,11 +2,10 @@
 
 import contextlib
 import io
-import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import field
-from functools import cache
+from math import isfinite
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -14,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.errors import InputError
-from receiver.frozen import frozen
+from receiver.frozen import cached_property, frozen
 from receiver.gnss.satellite import Satellite, System
 
 Columns = dict[str, NDArray[Any]]
@@ -82,11 +81,20 @@ class Table:
 
     def encode(self, rows: Iterable[Sequence[Any]]) -> bytes:
         """One line per row. A value that is None or not finite leaves its cell empty."""
-        writers = [_writer(form) for form in self.formats.values()]
-        return "".join(
-            ",".join([write(value) for value, write in zip(row, writers, strict=True)]) + "\n"
-            for row in rows
-        ).encode()
+        writers, lines = self._writers, []
+        for row in rows:
+            cells = [
+                "" if value is None or (is_number and not isfinite(value)) else write(value)
+                for value, (write, is_number) in zip(row, writers, strict=True)
+            ]
+            lines.append(",".join(cells) + "\n")
+        return "".join(lines).encode()
+
+    @cached_property
+    def _writers(self) -> list[tuple[Callable[[Any], str], bool]]:
+        named: dict[str, Callable[[Any], str]] = {TEXT: str, WHOLE: "%d".__mod__, TIME: _time}
+        forms = self.formats.values()
+        return [(named.get(form) or f"{{:z{form}}}".format, form != TEXT) for form in forms]
 
     def read(self, folder: Path) -> Columns:
         """The table's columns by name; a missing file has no rows, and an empty cell is NaN.
@@ -164,16 +172,6 @@ def rows_of(rows: Columns, satellite: Satellite) -> Columns:
 def select(columns: Columns, which: NDArray[Any]) -> Columns:
     """The rows that a mask or an index array picks."""
     return {name: values[which] for name, values in columns.items()}
-
-
-@cache
-def _writer(form: str) -> Callable[[Any], str]:
-    if form == TEXT:
-        return str
-    text: Callable[[Any], str] = (
-        "%d".__mod__ if form == WHOLE else _time if form == TIME else f"{{:z{form}}}".format
-    )
-    return lambda value: "" if value is None or not math.isfinite(value) else text(value)
 
 
 def _time(value: float) -> str:

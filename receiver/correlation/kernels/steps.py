@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from receiver.correlation.kernels.floating import Singles
 from receiver.dsp.jit import inner, kernel
-from receiver.dsp.ranks import ranked
+from receiver.dsp.ranks import ranked_size
 
 Complexes = NDArray[np.complex64]
 
@@ -35,8 +35,8 @@ def _spread(series: Singles) -> float:
     stride = max(1, series.size // 128)
     sample = np.empty(-(-series.size // stride), np.float32)
     for k in range(sample.size):
-        sample[k] = abs(series[k * stride])
-    return ranked(sample, sample.size * 2 // 5) / 0.524 + 1e-30
+        sample[k] = series[k * stride]
+    return ranked_size(sample, sample.size * 2 // 5) / 0.524 + 1e-30
 
 
 @kernel
@@ -56,9 +56,13 @@ def step_scores(series: Singles, size: Singles, window: int) -> tuple[Singles, S
         for m in range(n - 1):
             changes[m] = series[s, m + 1] - series[s, m]
         scores[s, 0] = series[s, 0] - total[n] / n
-        for m in range(1, n):
-            at, width = np.uint64(m), np.uint64(min(m, n - m, window))
-            scores[s, m] = (total[at + width] - 2 * total[at] + total[at - width]) * scales[m]
+        wide = np.uint64(window)
+        for j in range(np.uint64(max(n + 1 - 2 * window, 0))):
+            step = total[j + wide + wide] - 2 * total[j + wide] + total[j]
+            scores[s, j + wide] = step * scales[j + wide]
+        for width in range(1, min(window, n // 2 + 1)):  # near the ends
+            for m in (width, n - width):
+                scores[s, m] = (total[m + width] - 2 * total[m] + total[m - width]) * scales[m]
         gain = np.float32(1 / max(_spread(scores[s]), _spread(changes), LEAST_SPREAD * usual / n))
         for m in range(n):
             scores[s, m] *= gain

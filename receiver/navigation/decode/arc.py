@@ -69,7 +69,7 @@ class SymbolBuffer:
     @property
     def stop(self) -> int:
         """The number of the next symbol."""
-        return self.start + len(self._values[0])
+        return self.start + self._values.shape[1]
 
     def period(self, number: int) -> int:
         """The code period at which a symbol starts."""
@@ -83,17 +83,14 @@ class SymbolBuffer:
     def append(self, bits: Bits) -> None:
         """Add bits that follow. Symbols that are already here stay as they are."""
         missing = (bits.first_period - self.period(self.stop)) // self._symbol_periods
-        fresh = np.zeros((2, len(bits.llr)))
-        fresh[0] = np.where(abs(bits.llr) < 1e30, bits.llr, 0)
-        if bits.edge_llr is not None:
-            fresh[1] = bits.edge_llr
         dropped = max(self.stop - self.start - self._kept, 0)
-        parts = (
-            self._values[:, dropped:],
-            np.zeros((2, max(missing, 0))),
-            fresh[:, max(-missing, 0) :],
-        )
-        self._values = np.concatenate(parts, axis=1)
+        old, llr = self._values[:, dropped:], bits.llr[max(-missing, 0) :]
+        first = old.shape[1] + max(missing, 0)
+        self._values = np.zeros((2, first + llr.size))
+        self._values[:, : old.shape[1]] = old
+        np.copyto(self._values[0, first:], llr, where=abs(llr) < 1e30)
+        if bits.edge_llr is not None:
+            self._values[1, first:] = bits.edge_llr[max(-missing, 0) :]
         self.start += dropped
 
     def read(self, start: int, stop: int) -> Floats:

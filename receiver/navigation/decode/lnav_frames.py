@@ -24,6 +24,7 @@ from receiver.navigation.decode.priors import word_prior
 from receiver.navigation.decode.words import (
     ANY_ENTRY,
     FADE_BITS,
+    FIRM_COSTS,
     SUBFRAME_ENTRY,
     Decision,
     Prior,
@@ -38,7 +39,6 @@ _HEADER_ERROR = 0.1  # a second header must agree in any case
 # Where CPIs of a second meet, polarity changes unflagged about once in e to this power.
 _JOINT_COST, _JOINT_BITS = 4.0, 50
 _STRADDLE_COST = 2.0
-_FIRM_COSTS = np.full(WORD_BITS, words.FIRM_COST)
 _MOST_STEADY = 7.0  # a channel changes its kind about once in e to this power words
 # The evidence that an expected offset needs: two words that pass parity, or a preamble. A word
 # shifted by one bit often passes too, so the lead over a neighbouring offset must be greater.
@@ -197,7 +197,7 @@ class LnavFrames(Frames):
         decision = words.decode([fading], prior)
         if not words.looks_steady(fading.llr):
             return fading, decision, odds
-        steady = Reception(fading.llr, self._with_joints(start, _FIRM_COSTS.copy()), fading.entry)
+        steady = Reception(fading.llr, self._with_joints(start, FIRM_COSTS.copy()), fading.entry)
         other, chance = words.decode([steady], prior), 1 / (1 + math.exp(-odds))
         odds += other.evidence - decision.evidence
         both = words.mixture([(chance, other), (1 - chance, decision)])
@@ -246,8 +246,8 @@ class LnavFrames(Frames):
 
     def _header_count(self, start: int) -> int | None:
         """The subframe number in the two words from `start`, if they pass for a header."""
-        entry, data, odds = np.full((2, 3), words.LEAST_ERROR), [], 0.0
-        entry[0, int(self._bits.read(start, start + 1)[0] > 0)] = 1.0  # the preamble starts with 1
+        is_inverted = self._bits.read(start, start + 1).item() > 0  # the preamble starts with 1
+        entry, data, odds = words.sure_entry(0, is_inverted), [], 0.0
         for index in range(2):
             reception = self._reception(start + WORD_BITS * index, entry)
             prior = word_prior(self._system, None, index)

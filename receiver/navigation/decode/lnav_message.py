@@ -113,8 +113,9 @@ class LnavMessage:
         self.confirmed = self._members[-1] if self._members else None
         self._revise(stale)
         hints, self._hints = self._hints, self._repeated_bits(week)
-        self._revise({place for place, hint in self._hints.items() if hint != hints.get(place)})
-        return any(self.current.get(p) != before.get(p) for p in _NEEDED)
+        if self._hints != hints:
+            self._revise({place for place, hint in self._hints.items() if hint != hints.get(place)})
+        return [*map(self.current.get, _NEEDED)] != [*map(before.get, _NEEDED)]
 
     def subframes(self) -> list[int] | None:
         """The content of subframes 1 to 3, if all that an ephemeris needs is certain enough."""

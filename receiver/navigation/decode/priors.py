@@ -47,10 +47,15 @@ def word_prior(system: System, count: int | None, index: int, hint: Hint = _NO_H
     if count is None:
         return _prior("", "", True)
     if index == 1:
-        handover = f"{lnav.split_words(lnav.header_content(count))[1]:024b}"
-        return Prior(_chances(f"{handover[:17]}..{handover[19:22]}"), True)
+        return _handover_prior(count)
     usual = _USUAL_GPS.get((count % 5, index), "") if system is System.GPS else ""
     return _prior(hint.fixed, hint.usual or usual, index in lnav.EVEN_TAIL_WORDS)
+
+
+@lru_cache(maxsize=8)
+def _handover_prior(count: int) -> Prior:
+    handover = f"{lnav.split_words(lnav.header_content(count))[1]:024b}"
+    return Prior(_chances(f"{handover[:17]}..{handover[19:22]}"), True)
 
 
 @lru_cache(maxsize=256)

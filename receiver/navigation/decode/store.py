@@ -90,7 +90,7 @@ class MessageStore:
             self._pages = dict([*list(self._pages.items())[-3:], (key, defaultdict(Counter))])
         votes = self._pages[key]
         votes[index][data] += 1
-        words = {n: vote.most_common(1)[0][0] for n, vote in votes.items()}
+        words = {n: max(vote, key=vote.__getitem__) for n, vote in votes.items()}
         page = lnav.join_words([words.get(n, 0) for n in range(lnav.SUBFRAME_WORDS)])
         if (parameters := lnav.decode_ionosphere_utc(page, 0)) is None:
             return

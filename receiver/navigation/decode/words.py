@@ -11,7 +11,7 @@ bit is then 0, and D29* says whether the previous word's last two bits differ.
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ LEAST_ERROR = 1e-6  # the model is not trusted beyond this
 
 # A cost is the log of the odds against a change of polarity before a bit.
 FIRM_COST = 13.0
+FIRM_COSTS = np.full(WORD_BITS, FIRM_COST)
 _EDGE_TRUST = 0.45  # of the tracker's ratio for an edge, by a logistic fit to its slips in streets
 _NOISE_LLR = 10.0  # smaller values differ by noise as much as by fading
 _LOSS_PER_FLIP = 0.02
@@ -84,7 +85,7 @@ def soft_word(around: Floats, edges: Floats) -> tuple[Floats, Floats]:
     An edge that the tracker has judged by itself holds all the doubt of the bits beside it.
     """
     llr, costs = around[FADE_BITS:-FADE_BITS].copy(), _flip_costs(around)
-    if edges.any():
+    if np.count_nonzero(edges):
         is_judged = edges > 0
         costs = np.where(is_judged[:-1], np.minimum(_EDGE_TRUST * edges[:-1], FIRM_COST), costs)
         llr = np.where(is_judged[:-1] & is_judged[1:], np.copysign(_MAX_LLR, llr), llr)
@@ -99,9 +100,9 @@ def _flip_costs(llr: Floats) -> Floats:
     at 30. A deep fade turns the phase faster, and counts extra.
     """
     sizes = np.abs(llr)
-    least, most = (math.log1p(size / _NOISE_LLR) for size in (sizes.min(), sizes.max()))
+    least, most = (math.log1p(sizes.item(k) / _NOISE_LLR) for k in (sizes.argmin(), sizes.argmax()))
     if _cost(least, most - least) >= FIRM_COST:
-        return np.full(WORD_BITS, FIRM_COST)
+        return FIRM_COSTS.copy()
     level = np.log1p(sizes / _NOISE_LLR)
     weaker = np.minimum(level[FADE_BITS:-FADE_BITS], level[FADE_BITS - 1 : -FADE_BITS - 1])
     depth = level[_NEIGHBOURS].max(axis=0) - weaker
@@ -120,23 +121,38 @@ def looks_steady(llr: Floats) -> bool:
 
 def decode_clean(reception: Reception, prior: Prior) -> Decision | None:
     """The word if it is plain to see, at a fraction of the work of `decode`."""
-    llr, entry = reception.llr, reception.entry
+    entry, word = reception.entry, 0
     star, state = divmod(int(entry.argmax()), 3)
-    if state == 2 or entry[star, state] < _CLEAN_ENTRY or np.abs(llr).min() < _CLEAN_LLR:
+    if state == 2 or entry.item(star, state) < _CLEAN_ENTRY:
         return None
-    bits = llr > 0 if state else llr < 0
-    word = int.from_bytes(np.packbits(bits).tobytes()) >> 32 - WORD_BITS
+    for llr in reception.llr.tolist():
+        if -_CLEAN_LLR < llr < _CLEAN_LLR:
+            return None
+        word += word + ((llr < 0) ^ state)
     data, tail = word >> _PARITY_BITS, word & 3
     if encode_word(data, 2 * star) != word or (prior.even_tail and tail in (1, 2)):
         return None
-    zeros = ~bits[:DATA_BITS]
-    chance = sum(w * abs(math.prod((ones - zeros).tolist())) for w, ones in _forms(prior))
+    chance = sum([weight * _chance_of(data, ones) for weight, ones in _forms(prior)])
     evidence = math.log(chance) + (WORD_BITS + prior.even_tail) * math.log(2)
-    if np.count_nonzero(reception.costs < _CLEAN_COST) > 2 or evidence < _CLEAN_EVIDENCE:
+    if sorted(reception.costs.tolist())[2] < _CLEAN_COST or evidence < _CLEAN_EVIDENCE:
         return None
-    following = np.full((2, 3), LEAST_ERROR)
-    following[int(tail in (1, 2)), state ^ tail & 1] = 1.0
-    return Decision(data, LEAST_ERROR, evidence, following)
+    return Decision(data, LEAST_ERROR, evidence, sure_entry(tail in (1, 2), state ^ tail & 1))
+
+
+@cache
+def sure_entry(star: int, state: int) -> Floats:
+    """The entry that leaves no doubt of D29* or of the polarity."""
+    entry = np.full((2, 3), LEAST_ERROR)
+    entry[int(star), int(state)] = 1.0
+    return entry
+
+
+def _chance_of(data: int, ones: Floats) -> float:
+    chance = 1.0
+    for one in reversed(ones.tolist()):
+        chance *= one if data & 1 else 1 - one
+        data >>= 1
+    return chance
 
 
 def decode(receptions: Sequence[Reception], prior: Prior) -> Decision:
