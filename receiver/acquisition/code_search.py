@@ -70,20 +70,21 @@ def propose(
     per_bin = 2 * folds if n_looks == 1 else 3 * folds // 2
     step_hz = 1 / (per_bin * signal.code_period_s)
     cells = np.arange(round(span.low_hz / step_hz), round(span.high_hz / step_hz) + 1)
-    harmonics = _lobes(signal)
+    harmonics, lowest = _lobes(signal), cells[0] // per_bin
     codes = np.array([_code(signal, prn) for prn in prns])
     peaks = np.zeros((len(prns), cells.size))
     delays = np.zeros(peaks.shape, np.int64)
     for fraction in np.unique(cells % per_bin).tolist():
         spectra = _spectra(looks, fraction * step_hz / baseband.rate_hz)
+        reached = harmonics[:, :1] + np.arange(lowest, harmonics.shape[1] + cells[-1] // per_bin)
+        spectra = spectra.take(reached % spectra.shape[1], axis=1)
         ramped_drift, ramps = 0.0, None
         for i in np.flatnonzero(cells % per_bin == fraction):
             drift = (baseband.code_speed(cells[i] * step_hz) - 1) * folds * harmonics.shape[1]
             if abs(drift - ramped_drift) * n_looks > 2 * _DRIFT_STEP_CELLS:
                 ramped_drift, ramps = drift, _delay_ramps(n_looks, harmonics.shape[1], drift)
-            shifted = spectra.take(harmonics + cells[i] // per_bin, axis=1, mode="wrap")
-            if ramps is not None:
-                shifted *= ramps
+            shifted = spectra[..., cells[i] // per_bin - lowest :][..., : harmonics.shape[1]]
+            shifted = shifted.copy() if ramps is None else shifted * ramps
             peaks[:, i], delays[:, i] = peaks_of(shifted, codes)
     n_sums, n_cells = n_looks * len(harmonics), cells.size * harmonics.shape[1]
     gate, threshold = (

@@ -9,19 +9,20 @@ from receiver.dsp.plans import plan
 
 Singles = NDArray[np.float32]
 
-_POINTS_PER_BATCH = 16_384
+_POINTS_PER_BATCH = 16_384  # stays in cache
 
 
 def fast_peaks(spectra: Rows, codes: Rows) -> tuple[Singles, NDArray[np.intp]]:
     """As `plain_peaks`."""
-    (n_codes, n_lobes, n_cells), n_rows = codes.shape, len(codes) * spectra.size // codes.shape[2]
+    n_codes, n_lobes, n_cells = codes.shape
+    n_rows = n_codes * len(spectra) * n_lobes
     together = min(max(_POINTS_PER_BATCH // n_cells, 1), n_rows)
     inverse = plan((together, n_cells), inverse=True)
     source, result = inverse.source.view(np.float32), inverse.result.view(np.float32)
-    factors = [each.reshape(-1, n_cells).view(np.float32) for each in (spectra, codes)]
+    looks, replicas = (each.reshape(-1, n_cells).view(np.float32) for each in (spectra, codes))
     found = np.zeros(n_cells, np.float32), np.empty(n_codes, np.float32), np.empty(n_codes, np.intp)
     for first in range(0, n_rows + together, together):
-        _take_and_fill(result, *found, source, *factors, n_lobes, first)
+        _take_and_fill(result, *found, source, looks, replicas, n_lobes, first)
         if first < n_rows:
             inverse.run()
     return found[1:]
@@ -61,8 +62,8 @@ def _take_and_fill(
             for j in range(n_cells):
                 power[j] = 0
     for row in range(first, min(first + len(source), n_rows)):
-        k, look, code = row - first, row % len(spectra), row // len(spectra) * n_lobes
-        code += row % n_lobes
+        k, look = row - first, row % len(spectra)
+        code = row // len(spectra) * n_lobes + row % n_lobes
         for j in range(n_cells):
             a, b = spectra[look, 2 * j], spectra[look, 2 * j + 1]
             c, d = codes[code, 2 * j], codes[code, 2 * j + 1]

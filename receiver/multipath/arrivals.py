@@ -49,7 +49,7 @@ def arrival(ray: Ray, factors: Floats) -> Arrival:
     duration_s, u = blocks.duration_s, INSTANTS - blocks.late
     linear, quadratic = (values[LINEAR:LOADINGS] + blocks.frame_cycles).tolist()
     cycles, is_violent = u * (linear + quadratic * u), False
-    if factors.any():
+    if np.count_nonzero(factors):
         bent = factors[0] + values[LOADINGS:] @ factors[1:]
         cycles, is_violent = cycles + bent, bent.max() - bent.min() > _VIOLENT_CYCLES
 

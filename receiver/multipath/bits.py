@@ -41,7 +41,9 @@ NO_TIMING = BitTiming(np.zeros(BIT_ROWS))
 def bit_starts(first_period: int, edge: int, n_rows: int) -> Ints:
     """The first row of each whole or part bit, when bits start at periods ≡ `edge` mod 20."""
     first = (edge - first_period) % BIT_ROWS or BIT_ROWS
-    return np.concatenate([[0], np.arange(first, n_rows, BIT_ROWS)])
+    starts = np.arange(first - BIT_ROWS, max(n_rows, 1), BIT_ROWS)
+    starts[0] = 0
+    return starts
 
 
 def bit_lengths(starts: Ints, n_rows: int) -> Ints:

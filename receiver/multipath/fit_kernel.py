@@ -69,11 +69,14 @@ def matched(rows: Singles, profile: Complexes, out: Singles) -> None:
     """conj(profile)·rows for each block. `rows` holds interleaved real and imaginary parts."""
     by_real = np.zeros(rows.shape[1], np.float32)
     by_imag = np.zeros(rows.shape[1], np.float32)
-    for d in range(rows.shape[0]):
-        re, im, row = profile[d].real, profile[d].imag, rows[d]
-        for j in range(row.size):
-            by_real[j] += re * row[j]
-            by_imag[j] += im * row[j]
+    last, none = len(rows) - 1, np.complex64(0)
+    for d in range(0, len(rows), 3):  # three at a time, since the stores set the pace
+        e, f = min(d + 1, last), min(d + 2, last)
+        a, b, c = profile[d], profile[e] if e > d else none, profile[f] if f > e else none
+        for j in range(by_real.size):
+            x, y, z = rows[d, j], rows[e, j], rows[f, j]
+            by_real[j] += a.real * x + b.real * y + c.real * z
+            by_imag[j] += a.imag * x + b.imag * y + c.imag * z
     for m in range(out.shape[1]):
         out[0, m] = by_real[2 * m] + by_imag[2 * m + 1]
         out[1, m] = by_real[2 * m + 1] - by_imag[2 * m]

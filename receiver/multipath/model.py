@@ -302,7 +302,7 @@ class Model:
         parts, size = self.misshapes.view(np.float32), len(self.problem.rows)
         misfits = np.vecdot(parts, parts) * self.lengths - (size + 2 * size**0.5)
         static = sum(min(max(misfit, 0.0), limits.STATIC_PRICE) for misfit in misfits.tolist())
-        return -self.unexplained - float(self.prices.sum()) - static
+        return float(-self.unexplained - sum(self.prices.tolist()) - static)
 
     @cached_property
     def _inverse(self) -> tuple[Floats, Floats]:

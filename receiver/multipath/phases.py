@@ -157,12 +157,17 @@ def _smoothing_windows(n: int, length: int) -> tuple[Ints, Ints]:
 
 def _projected(paths: Paths, amplitudes: Complexes, cycles: Floats, basis: PhaseBasis) -> Paths:
     """The paths whose phases under `basis` are nearest to `cycles`."""
-    design = np.concatenate([np.ones((1, cycles.shape[1])), basis.terms])
-    ridge = np.diag([0, 0, 0, *[1e-4] * (len(design) - 3)])
-    weights = np.linalg.solve(design @ design.T + ridge, design @ cycles.T).T
+    design = np.empty((len(basis.terms) + 1, cycles.shape[1]))
+    design[0], design[1:] = 1, basis.terms
+    normal = design @ design.T
+    for k in range(3, len(design)):
+        normal[k, k] += 1e-4
+    weights = np.linalg.solve(normal, design @ cycles.T).T
     amplitudes = amplitudes * np.exp(2j * np.pi * weights[:, 0])
-    columns = amplitudes.real, amplitudes.imag, paths.values[:, LINEAR - 1], weights[:, 1:]
-    return Paths(np.ascontiguousarray(np.column_stack(columns)), paths.windows)
+    values = np.empty((len(weights), LINEAR + len(basis.terms)))
+    values[:, 0], values[:, 1] = amplitudes.real, amplitudes.imag
+    values[:, LINEAR - 1], values[:, LINEAR:] = paths.values[:, LINEAR - 1], weights[:, 1:]
+    return Paths(values, paths.windows)
 
 
 def code_drift_chips(models: Sequence[Model], is_expected: bool) -> float:

@@ -5,7 +5,7 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.frozen import frozen
+from receiver.frozen import cached_property, frozen
 from receiver.gnss.satellite import Satellite
 from receiver.signals.gps_l1ca import GPS_L1CA
 from receiver.signals.signal import Signal
@@ -129,7 +129,7 @@ class PathSet:
     delay_spread_m: float | None = None
     carrier_history_cycles: NDArray[np.float64] | None = None
 
-    @property
+    @cached_property
     def satellite(self) -> Satellite:
         """The system and PRN."""
         return Satellite(self.signal.system, self.prn)

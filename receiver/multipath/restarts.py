@@ -56,8 +56,8 @@ def is_tangled(model: Model) -> bool:
 
 
 def _is_beating(model: Model) -> bool:
-    energies = np.sort(model.energies)
-    return bool(energies.size > 1 and energies[-2] >= limits.BEATING_SHARE * energies[-1])
+    energies = sorted(model.energies.tolist())
+    return bool(len(energies) > 1 and energies[-2] >= limits.BEATING_SHARE * energies[-1])
 
 
 def is_cancelling(model: Model) -> bool:

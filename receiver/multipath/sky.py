@@ -1,6 +1,7 @@
 """One CPI's joint fit: all satellites advance together, since they share an antenna and a clock."""
 
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,11 +10,11 @@ from receiver.frozen import frozen, replace
 from receiver.multipath import phases, proposals
 from receiver.multipath import thresholds as limits
 from receiver.multipath.bits import NO_TIMING, BitTiming
-from receiver.multipath.blocks import summed_blocks, whitened
+from receiver.multipath.blocks import Blocks, summed_blocks, whitened
 from receiver.multipath.clock_fit import clock_step
 from receiver.multipath.cross_correlation import NO_LEAKS, Leaks
 from receiver.multipath.fit_kernel import Complexes
-from receiver.multipath.lock import beams_of, lock_bits, lock_pilot
+from receiver.multipath.lock import Beams, Lock, beams_of, lock_bits, lock_pilot
 from receiver.multipath.matched_filter import SearchSettings
 from receiver.multipath.model import Model, Problem, likeliest
 from receiver.multipath.model_order import grown, pruned
@@ -34,6 +35,9 @@ from receiver.signals.signal import ROW_S
 
 _MOST_SHARINGS, _TRACKING_SHARINGS = 4, 1
 _CLOCK_STEPS = 6
+
+_A = TypeVar("_A")
+_B = TypeVar("_B")
 
 
 @frozen
@@ -70,20 +74,22 @@ class SkyFit:
         self._settings, self._middle_s, self._spread = settings, middle_s, spread
         satellites = [channel.slow.steering.satellite for channel in channels]
         self._templates: list[Template] = list(spread(templates.__getitem__, satellites))
-        self.rows: list[Complexes] = list(spread(self._whitened, range(len(channels))))
+        filtered = list(spread(self._filtered, range(len(channels))))
+        self.rows: list[Complexes] = [rows for rows, _ in filtered]
+        self._beams: list[Beams] = [beams for _, beams in filtered]
 
     def start(self) -> None:
         """Lock to each satellite and learn the motion. That may then reveal the weak ones."""
-        starts = self._spread(self._locked, range(len(self.channels)))
-        self.models = {k: model for k, model in enumerate(starts) if model}
+        self.models = self._locked(range(len(self.channels)))
         if not self.models:
             return
         self._share_motion()
         if np.ptp(self.motion.factors[0]) > limits.SPOILING_CYCLES:
-            for k in range(len(self.channels)):
-                old = self.models.get(k)
-                if (not old or old.problem.blocks.lock.power < 1) and (again := self._locked(k)):
-                    self.models[k] = max(again, old or again, key=lambda m: m.energies.sum())
+            firm = {k for k, model in self.models.items() if model.problem.blocks.lock.power >= 1}
+            weak = [k for k in range(len(self.channels)) if k not in firm]
+            for k, again in self._locked(weak).items():
+                old = self.models.get(k, again)
+                self.models[k] = max(again, old, key=lambda m: m.energies.sum())
             self.models = dict(sorted(self.models.items()))
         self._share_drift()
         self._share_leaks()
@@ -129,47 +135,64 @@ class SkyFit:
         self._each(refitted)
 
     def _each(self, step: Callable[[int, Model], Model]) -> None:
-        results = self._spread(lambda item: step(*item), list(self.models.items()))
-        self.models = dict(zip(self.models, results, strict=True))
+        self.models = self._mapped(step, self.models)
 
-    def _whitened(self, k: int) -> Complexes:
-        slow = self.channels[k].slow
-        return whitened(slow.taps, self._templates[k], slow.presence)
+    def _mapped(self, step: Callable[[int, _A], _B], items: dict[int, _A]) -> dict[int, _B]:
+        results = self._spread(lambda item: step(*item), list(items.items()))
+        return dict(zip(items, results, strict=True))
 
-    def _locked(self, k: int) -> Model | None:
-        """One path, on the chirp that the satellite's rows lock to under the common phase."""
-        channel, template, rows = self.channels[k], self._templates[k], self.rows[k]
-        slow, settings = channel.slow, self._settings
-        beams = steadied = beams_of(rows, template, slow.presence)
+    def _filtered(self, k: int) -> tuple[Complexes, Beams]:
+        slow, template = self.channels[k].slow, self._templates[k]
+        rows = whitened(slow.taps, template, slow.presence)
+        return rows, beams_of(rows, template, slow.presence)
+
+    def _locked(self, which: Sequence[int]) -> dict[int, Model]:
+        """One path each, on the chirp that a satellite's rows lock to under the common phase.
+
+        Each step is taken for all satellites in turn, which keeps its code in the cache.
+        """
+        tried = self._mapped(self._lock, {k: self._beams[k] for k in which})
+        blocks = self._mapped(self._blocks, {k: lock for k, lock in tried.items() if lock})
+        problems = self._mapped(self._problem, blocks)
+        return self._mapped(lambda _, p: p.fit(proposals.locked_path(p)).reread(), problems)
+
+    def _lock(self, k: int, beams: Beams) -> Lock | None:
+        channel, settings = self.channels[k], self._settings
         if self.motion is not NO_MOTION:
-            common = self.motion.at(np.linspace(-0.5, 0.5, rows.shape[1]))[0]
-            steadied = replace(beams, series=beams.series * phasor(-common))
-        if template.signal.symbol_rows:
-            known = channel.predicted.bits if channel.predicted else None
-            found = lock_bits(
-                steadied, slow.first_period, channel.timing, settings, known, channel.is_rough
-            )
-        else:
-            found = lock_pilot(steadied, channel.timing, settings)
-        if found is None:
-            return None
-        blocks = summed_blocks(
-            rows, beams, found, slow, self._middle_s, template.least_amplitude, channel.is_rough
+            common = self.motion.at(np.linspace(-0.5, 0.5, beams.series.shape[1]))[0]
+            beams = replace(beams, series=beams.series * phasor(-common))
+        if not self._templates[k].signal.symbol_rows:
+            return lock_pilot(beams, channel.timing, settings)
+        known = channel.predicted.bits if channel.predicted else None
+        first_period = channel.slow.first_period
+        return lock_bits(beams, first_period, channel.timing, settings, known, channel.is_rough)
+
+    def _blocks(self, k: int, lock: Lock) -> Blocks:
+        channel, least = self.channels[k], self._templates[k].least_amplitude
+        return summed_blocks(
+            self.rows[k],
+            self._beams[k],
+            lock,
+            channel.slow,
+            self._middle_s,
+            least,
+            channel.is_rough,
         )
-        basis = phases.phase_basis(blocks, self.motion)
-        problem = Problem(
+
+    def _problem(self, k: int, blocks: Blocks) -> Problem:
+        basis, template = phases.phase_basis(blocks, self.motion), self._templates[k]
+        return Problem(
             blocks=blocks,
             template=template,
-            settings=settings,
+            settings=self._settings,
             rows=blocks.sums if self.motion is NO_MOTION else blocks.sums * phasor(-basis.common),
             table=template.table,
             basis=basis,
-            flips=np.ones(found.starts.size),
-            sure_edges=found.sure_edges,
+            flips=np.ones(blocks.lock.starts.size),
+            sure_edges=blocks.lock.sure_edges,
             leaks=NO_LEAKS,
-            is_rough=channel.is_rough,
+            is_rough=self.channels[k].is_rough,
         )
-        return problem.fit(proposals.locked_path(problem)).reread()
 
     def _carried(self, k: int, model: Model) -> Model:
         """In steady tracking, the last CPI's paths need only a refit."""

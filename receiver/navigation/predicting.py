@@ -79,7 +79,7 @@ def predict(
             start_s = epoch.time_s - (sent_ms % BIT_MS + part_ms) / 1000
             count = math.ceil(_KNOWN_CPIS * 1000 * epoch.cpi_s / BIT_MS) + 1
             signs = decoder.known_bits(orbits[k].satellite, sent_ms // BIT_MS, count)
-            bits = KnownBits(start_s, signs) if signs.any() else None
+            bits = KnownBits(start_s, signs) if np.count_nonzero(signs) else None
         satellites.append(
             LosPrediction(
                 signal,

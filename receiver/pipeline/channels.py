@@ -202,10 +202,11 @@ class Channels:
         if pull_in:
             channels = [replace(channel, is_rough=True) for channel in channels]
         sky = self._separator.separate(channels, middle_s)
+        closed = list(self._spread(lambda slow: self._baselines.run(slow, middle_s), slow_times))
 
         def finish(k: int) -> tuple[Track, PathSet | None]:
             old, slow = tracks[k], slow_times[k]
-            loops, prompt = self._baselines.run(slow, middle_s)
+            loops, prompt = closed[k]
             new, measured = advanced(
                 old,
                 channels[k],

@@ -20,11 +20,6 @@ class Unread:
     ratios: Floats
     edge_ratios: Floats
 
-    @property
-    def rows(self) -> Floats:
-        """The two, one above the other."""
-        return np.array([self.ratios, self.edge_ratios])
-
 
 def is_inverted(old: Unread | None, new: Unread, timing: BitTiming, signal: Signal) -> bool | None:
     """Whether the two parts of the bit that spans two CPIs differ in sign; None if unsure."""
@@ -42,21 +37,24 @@ def read_bits(
     old: Unread | None, new: Unread, timing: BitTiming, signal: Signal
 ) -> tuple[Bits | None, Unread]:
     """The bits that are now whole, and what is left."""
-    first_period, rows = new.first_period, new.rows
-    if old and old.first_period <= first_period:
-        # As the code slides against the CPIs, a period is now and then skipped or seen twice.
-        earlier = np.zeros((2, first_period - old.first_period))
-        earlier[:, : old.ratios.size] = old.rows[:, : earlier.shape[1]]
-        first_period, rows = old.first_period, np.concatenate([earlier, rows], axis=1)
-    elif old:
-        first_period, rows = old.first_period, rows[:, old.first_period - first_period :]
-    if not (timing.sure and signal.symbol_rows):  # a pilot has no bits
+    first_period, has_bits = (old or new).first_period, timing.sure and signal.symbol_rows
+    lead = (first_period - timing.edge) % signal.symbol_rows if has_bits else 0
+    # As the code slides against the CPIs, a period is now and then skipped or seen twice.
+    later = new.first_period - first_period
+    rows = np.zeros((2, lead + max(later + new.ratios.size, 0)))
+    for part, at, kept in (
+        (old, lead, slice(max(later, 0))),
+        (new, lead + max(later, 0), slice(max(-later, 0), None)),
+    ):
+        if part:
+            end = at + part.ratios[kept].size
+            rows[0, at:end], rows[1, at:end] = part.ratios[kept], part.edge_ratios[kept]
+    first_period -= lead
+    if not has_bits:  # as a pilot has none
         dropped = max(rows.shape[1] - _MOST_WAITING_ROWS, 0)
         rows[1] = 0  # edges that were read at a guessed place say nothing
         return None, Unread(first_period + dropped, *rows[:, dropped:])
-    lead = (first_period - timing.edge) % signal.symbol_rows
-    first_period, rows = first_period - lead, np.concatenate([np.zeros((2, lead)), rows], axis=1)
     used = rows.shape[1] // signal.symbol_rows * signal.symbol_rows
     llr, edge_llr = rows[:, :used].reshape(2, -1, signal.symbol_rows).sum(axis=2).astype(np.float32)
-    bits = Bits(first_period, llr, edge_llr=edge_llr if edge_llr.any() else None)
+    bits = Bits(first_period, llr, edge_llr=edge_llr if np.count_nonzero(edge_llr) else None)
     return bits if used else None, Unread(first_period + used, *rows[:, used:])

@@ -119,17 +119,17 @@ class Loops:
             prompt,
             history,
         )
-        row = min(int(np.searchsorted(slow.times_s, time_s)), len(prompt) - 1)
+        row = min(int(slow.times_s.searchsorted(time_s)), len(prompt) - 1)
         bandwidth_hz = max(DLL_BANDWIDTH_HZ, 0.25 / ((state.rows + row + 1) * ROW_S))
         snr = max(power / noise, 0.01)
         variance = bandwidth_hz * ROW_S * self._discriminator_noise / snr * (1 + 1 / snr)
         locked = share > _LOCK_SHARE
         cycles = history[2, row] + history[1, row] * (time_s - slow.times_s[row])
+        near_hz = history[1, max(row - 50, 0) : row + 50]
         conventional = Conventional(
             (slow.steering.chips_at(time_s) - float(history[0, row])) % signal.code_chips,
             signal.chip_m * float(np.sqrt(variance)),
-            slow.steering.doppler_at(time_s)
-            + float(history[1, max(row - 50, 0) : row + 50].mean()),
+            slow.steering.doppler_at(time_s) + float(near_hz.sum()) / near_hz.size,
             locked,
             slow.steering.cycles_at(time_s) + float(cycles) if locked else np.nan,
         )

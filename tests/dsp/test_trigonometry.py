@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from receiver.dsp.ranks import ranked
+from receiver.dsp.ranks import ranked, ranked_size
 from receiver.dsp.trigonometry import arctangent, cosine_and_sine
 
 
@@ -22,3 +22,8 @@ def test_arctangent():
 def test_ranked_with_ties():
     values = np.random.default_rng(0).integers(0, 9, 20).astype(float)
     assert [ranked(values, rank) for rank in range(20)] == sorted(values)
+
+
+def test_ranked_size_with_ties_zeros_and_signs():
+    values = np.random.default_rng(0).integers(-6, 7, 20).astype(np.float32) ** 9 / 7
+    assert [ranked_size(values, rank) for rank in range(20)] == sorted(abs(values))

@@ -94,7 +94,7 @@ def test_a_clock_step_finds_a_bend_that_all_satellites_share():
     rng, bend = np.random.default_rng(0), 0.6 * T**3
     channels = [channel(prn, [Ray(cycles=bend)], rng) for prn in range(1, 7)]
     sky = SkyFit(channels, TEMPLATES, SearchSettings(), MIDDLE_S, map)
-    models = [sky._locked(k) for k in range(6)]
+    models = list(sky._locked(range(6)).values())
     motion, gain = clock_step(models, NO_MOTION)
     missed = motion.at(T / 1.024)[0] - bend
     assert np.std(missed - np.polyval(np.polyfit(T, missed, 2), T)) < 1e-3

@@ -69,7 +69,7 @@ class SymbolBuffer:
     @property
     def stop(self) -> int:
         """The number of the next symbol."""
-        return self.start + self._values.shape[1]
+        return self.start + int(self._values.shape[1])
 
     def period(self, number: int) -> int:
         """The code period at which a symbol starts."""
