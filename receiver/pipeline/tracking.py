@@ -73,7 +73,9 @@ def track(
     expects. `is_mirrored` may tell from the orbits that the first satellites have Q negated.
     """
     options = _Options(max_rate_hz_s, baselines, slow_time, predict, is_mirrored)
-    info, pieces = source.info, chunks(source, config.notch, config.level, as_words=True)
+    info = source.info
+    # Each type of word has kernels of its own, and live samples cannot wait for those to compile.
+    pieces = chunks(source, config.notch, config.level, as_words=not info.is_live)
     first = next(pieces, None)
     if first is None:
         return

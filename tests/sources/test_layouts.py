@@ -131,6 +131,8 @@ def test_any_layout_reads_back_what_a_plain_packer_wrote_and_survives_its_name(l
     expected = 2 * values + 1 if layout.bits <= 4 else values
     for channel in range(layout.channels):
         assert layout.format(channel).unpack(raw).tolist() == expected[:, channel].ravel().tolist()
+        samples = decoded(Decoder(layout.format(channel), as_words=True)(raw))
+        assert samples.view(np.float32).tolist() == expected[:, channel].ravel().tolist()
     assert convention(layout.name).layout == layout
 
 
