@@ -166,12 +166,11 @@ def close_loops(
     pll, fll = PLL_BANDWIDTH_HZ / 0.7845, FLL_BANDWIDTH_HZ / 0.53  # third and second order
     total = in_phase = steps = power = 0.0
     on_peak = before_peak = after_peak = 0.0
-    previous, aimed = 0j, delay
+    previous = 0j
     for row in range(n):
         history[0, row], history[1, row], history[2, row] = delay, frequency, cycles
-        # The taps take up a delay one row late, so that a row need not wait for the one before.
-        index = int((aimed - lag_chips[row]) * _STEPS_PER_CHIP + (middle + 0.5))
-        index, aimed = min(max(index, 0), len(weights) - 1), delay
+        index = int((delay - lag_chips[row]) * _STEPS_PER_CHIP + (middle + 0.5))
+        index = min(max(index, 0), len(weights) - 1)
         p_re = p_im = d_re = d_im = np.float32(0)
         for k in range(taps.shape[1]):
             p_re += weights[index, 0, k] * taps[row, k].real
