@@ -199,8 +199,7 @@ class Searcher:
 
     def _census(self, time_s: float, duration_s: float, known: Sequence[Acquisition]) -> Census:
         samples, plan = self._feed.samples(time_s, duration_s), self._plan
-        rate_hz, offset_hz = self._feed.band.rate_hz, plan.carrier_offset_hz
-        return Census(samples, rate_hz, 0.0, plan.false_alarm, offset_hz, known, plan.peaks_of)
+        return plan.census(samples, self._feed.band.rate_hz, 0.0, plan.carrier_offset_hz, known)
 
     def _full(self, time_s: float, wanted: Wanted, known: Sequence[Acquisition]) -> Search:
         self._full_s = self._round_s = self._missing_s = self._glance_s = time_s

@@ -65,6 +65,17 @@ class SearchPlan:
         span = Span.about(0.0, max_doppler_hz or USUAL_DOPPLER_HZ)
         return cls(span, max_doppler_hz is not None, deep=deep, false_alarm=false_alarm)
 
+    def census(
+        self,
+        samples: Samples,
+        rate_hz: float,
+        if_hz: float,
+        offset_hz: float,
+        known: Sequence[Acquisition],
+    ) -> Census:
+        """An empty census of `samples`, whose carriers lie `offset_hz` from their codes' drift."""
+        return Census(samples, rate_hz, if_hz, self.false_alarm, offset_hz, known, self.peaks_of)
+
 
 def acquire(
     samples: Samples,
@@ -152,9 +163,7 @@ def _surveyed(
     """All that `samples` hold."""
 
     def begun(offset_hz: float) -> Census:
-        return Census(
-            samples, sample_rate_hz, if_hz, plan.false_alarm, offset_hz, known, plan.peaks_of
-        )
+        return plan.census(samples, sample_rate_hz, if_hz, offset_hz, known)
 
     census = begun(plan.carrier_offset_hz)
     # Satellites that nobody asked for must be cancelled too.
@@ -224,8 +233,7 @@ def _deepen(
 ) -> None:
     """Add to `census` what all of `samples` show once its satellites are cancelled."""
     known = [*census.known.values(), *sorted(census.found, key=lambda each: each.cn0_dbhz)]
-    offset_hz = census.carrier_offset_hz
-    deep = Census(samples, sample_rate_hz, if_hz, plan.false_alarm, offset_hz, known, plan.peaks_of)
+    deep = plan.census(samples, sample_rate_hz, if_hz, census.carrier_offset_hz, known)
     for signal, prns in wanted.items():
         missing = [prn for prn in prns if (signal.system, prn) not in deep.known]
         n_rows = deep.n_rows if signal.rows_per_period == 1 else rows_in(_DEEP_LONG_CODE_S)

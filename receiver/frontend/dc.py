@@ -30,7 +30,9 @@ class DcFollower:
 
     def follow(self, start_sample: int, samples: Samples) -> tuple[Samples, list[Disturbance]]:
         """The chunk less its DC, or the same array while the DC has never moved."""
-        samples, cell = decoded(samples) if self.is_centred else samples, _PARTS * self._part
+        if self.is_centred:
+            samples = decoded(samples)
+        cell = _PARTS * self._part
         n_cells = samples.size // cell
         cells = samples[: n_cells * cell].reshape(n_cells, _PARTS, self._part)
         if n_cells < 2 or self._is_still(cells):

@@ -30,10 +30,7 @@ def clock_step(models: Sequence[Model], old: Motion) -> tuple[Motion, float]:
 
 
 def _bends(u: Floats) -> Floats:
-    rows = [np.ones(u.size), 2 * u]
-    for n in range(1, _DEGREES[-1]):
-        rows.append(((2 * n + 1) * 2 * u * rows[n] - n * rows[n - 1]) / (n + 1))
-    return np.array(rows[_DEGREES[0] :])
+    return np.asarray(np.polynomial.legendre.legvander(2 * u, _DEGREES[-1]).T[_DEGREES[0] :])
 
 
 def _normal_equations(model: Model) -> tuple[Floats, Floats]:

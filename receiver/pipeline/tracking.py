@@ -79,7 +79,7 @@ def track(
     first = next(pieces, None)
     if first is None:
         return
-    if first.raw.size:
+    if first.stored_raw.size:
         yield survey(first.raw, info.sample_rate_hz)
     conjugate = is_mirrored_about_zero(first.samples, info, config)
     feed = Feed(info, itertools.chain([first], pieces), conjugate)

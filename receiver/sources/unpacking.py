@@ -126,16 +126,17 @@ def addressed_format(
     for each bit from the most significant. `signs` multiplies I and, if there is one, Q.
     """
     count, bits = addresses.shape
-    by_table = _by_table(addresses, signs, encoding, np.float32)
     decode = (
-        by_table or _by_bytes(addresses, signs, encoding) or _by_bits(addresses, signs, encoding)
+        _by_table(addresses, signs, encoding, np.float32)
+        or _by_bytes(addresses, signs, encoding)
+        or _by_bits(addresses, signs, encoding)
     )
+    to_words = None
     # Two values of up to four bits share a byte, so each fits into one.
-    by_bytes = by_table and len(signs) == 2 and _by_table(addresses, signs, encoding, np.int8)
+    if len(signs) == 2 and (to_int8 := _by_table(addresses, signs, encoding, np.int8)):
 
-    def to_words(raw: Bytes) -> Stored:
-        assert by_bytes
-        return by_bytes(raw.reshape(-1, unit_bytes)).reshape(-1).view(np.int16)
+        def to_words(raw: Bytes) -> Stored:
+            return to_int8(raw.reshape(-1, unit_bytes)).reshape(-1).view(np.int16)
 
     def unpack(raw: Bytes) -> NDArray[Any]:
         return decode(raw.reshape(-1, unit_bytes)).reshape(-1)
@@ -145,8 +146,9 @@ def addressed_format(
     if bits > 3 and not is_float and encoding != "SIGN":
         full_scale = 2.0 ** (bits - 1 + encoding.endswith("A")) - 1
     samples = count // len(signs)
-    layout = SampleFormat(name, len(signs) == 2, unit_bytes, samples, unpack, is_float, full_scale)
-    return replace(layout, to_words=to_words) if by_bytes else layout
+    return SampleFormat(
+        name, len(signs) == 2, unit_bytes, samples, unpack, is_float, full_scale, to_words=to_words
+    )
 
 
 _Decode = Callable[[Bytes], NDArray[Any]]
