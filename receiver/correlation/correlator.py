@@ -91,7 +91,7 @@ class Accumulator:
             )
             outputs = floats[c], ints[c], self.turns[c]
             lay_out(s.row_times(first), carrier, (*sampling, bank.spacing_chips), *outputs)
-            ints[c, 1] += bank.load(s.signal, s.prn)
+            ints[c, 1] += (bank.load if self._by_edges else bank.load_factors)(s.signal, s.prn)
             if s.signal.rows_per_period > 1:
                 ints[c, 1] += (
                     np.arange(first, first + n_rows) % s.signal.rows_per_period * bank.phases
@@ -169,13 +169,14 @@ class Accumulator:
         """Write into `taps` what the replicas of some channels find in any samples."""
         bank, starts = self.bank, self._starts_in(planes, first_sample, channels, rows)
         function: Callable[..., None] = correlate_rows
-        tables: tuple[Any, ...] = (bank.n_taps - self._columns.stop,)
+        codes = bank.factors
+        tables: tuple[Any, ...] = bank.n_taps - self._columns.stop, bank.in_bytes
         if self._by_edges:
             from receiver.correlation.kernels.edges import correlate_edges
 
-            function, edges = correlate_edges, bank.edges
+            function, codes, edges = correlate_edges, bank.words, bank.edges
             tables = edges.places, edges.jumps, edges.bounds, edges.filters
-        replicas = bank.words, starts, self.lines, self.steps, self.turns, np.array(channels)
+        replicas = codes, starts, self.lines, self.steps, self.turns, np.array(channels)
         task_rows = _TASK_ROWS * max(
             _TASK_SAMPLES[bank.is_wide] // (_TASK_ROWS * bank.row_samples), 1
         )

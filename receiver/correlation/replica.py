@@ -8,6 +8,8 @@ band-limited and stored at several fractions of a sample, so they do neither.
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver.correlation.code_factors import WORD_GAIN as WORD_GAIN
+from receiver.correlation.code_factors import code_factors
 from receiver.correlation.edge_table import EdgeTable
 from receiver.dsp.plans import fft
 from receiver.frontend.conditioning import Band
@@ -15,7 +17,6 @@ from receiver.frozen import cached_property
 from receiver.signals.catalogue import SHARED_CHIP_RATE_HZ
 from receiver.signals.signal import ROW_S, Signal
 
-WORD_GAIN = 512  # rounding a replica to 16-bit words then adds noise 65 dB below it
 _PADDING_SAMPLES = 2  # the correlator takes the code three samples at a time
 
 _FEWEST_TAPS = 14
@@ -28,10 +29,13 @@ _MARGIN_CHIPS = 64  # of code on each side of a row, beyond which the band limit
 
 
 class TapBank:
-    """Taps a sample apart, the same for every signal, and the replicas loaded so far."""
+    """Taps a sample apart, the same for every signal, and the replicas loaded so far.
 
-    def __init__(self, band: Band) -> None:
-        self.band = band
+    `in_bytes`, the narrow-band correlator takes the quicker way that suits samples of few bits.
+    """
+
+    def __init__(self, band: Band, in_bytes: bool = False) -> None:
+        self.band, self.in_bytes = band, in_bytes
         self.spacing_chips = SHARED_CHIP_RATE_HZ / band.rate_hz
         needed = 2 * _REACH_CHIPS / self.spacing_chips + 0.2
         self.n_taps = max(int(np.ceil(needed)) | 1, _FEWEST_TAPS)
@@ -41,6 +45,8 @@ class TapBank:
         self.row_samples = round(band.rate_hz * ROW_S)
         self.phases = int(np.ceil(_PHASES_PER_CHIP[self.is_wide] * self.spacing_chips))
         self.words = np.zeros((0, self.row_samples + _PADDING_SAMPLES + self.n_taps), np.int16)
+        self.factors = code_factors(self.words, self.row_samples, in_bytes)
+        self._with_factors: set[range] = set()
         self._first_lines: dict[tuple[Signal, int], int] = {}
         self._n_lines = 0
         self.edges = EdgeTable(
@@ -72,6 +78,19 @@ class TapBank:
             if self.is_wide:
                 self.edges.append(signal, prn)
         return self._first_lines[signal, prn]
+
+    def load_factors(self, signal: Signal, prn: int) -> int:
+        """`load`, and the `code_factors` into the same lines of `factors`."""
+        first = self.load(signal, prn)
+        lines = range(first, first + signal.rows_per_period * self.phases)
+        if lines not in self._with_factors:
+            if lines.stop > len(old := self.factors):
+                self.factors = np.zeros((len(self.words), *old.shape[1:]), np.int16)
+                for kept in self._with_factors:
+                    self.factors[kept] = old[kept]
+            self.factors[lines] = code_factors(self.words[lines], self.row_samples, self.in_bytes)
+            self._with_factors.add(lines)
+        return first
 
     def _fill(self, signal: Signal, prn: int, lines: NDArray[np.int16]) -> None:
         chips = np.arange(-_MARGIN_CHIPS, signal.row_chips + _MARGIN_CHIPS + 1)

@@ -35,6 +35,7 @@ Event = Survey | Search | SlowTime | Epoch | Gap | Finding
 _PULL_IN_ROWS = 1024
 _SECOND_LOOK_SHARE = 0.36
 _LIGHT_RATE_HZ = 6e6  # up to which reading is mostly Python
+_FEW_LEVELS = range(2, 258)  # 8 bits and a zero for gaps, whatever type the values are stored as
 _FEWEST_ROWS = 8  # whole rows of every satellite in 10 ms
 _SHORTEST_SHARE = 0.75  # of a CPI; a shorter remainder would be the run's worst measurement
 _SETTLED_DRIFT_CHIPS = 0.03
@@ -79,13 +80,16 @@ def track(
     first = next(pieces, None)
     if first is None:
         return
+    n_levels = 0
     if first.stored_raw.size:
-        yield survey(first.raw, info.sample_rate_hz)
+        yield (seen := survey(first.raw, info.sample_rate_hz))
+        n_levels = seen.n_levels
     conjugate = is_mirrored_about_zero(first.samples, info, config)
     feed = Feed(info, itertools.chain([first], pieces), conjugate)
+    bank = TapBank(feed.band, in_bytes=n_levels in _FEW_LEVELS)
     del first
     with closing(pieces), Workers(config.threads or usable_cores()) as workers:
-        tracker = _Tracker(info, feed, config, options, workers)
+        tracker = _Tracker(info, feed, bank, config, options, workers)
         for event in tracker.run():
             yield event
             if not tracker.is_reading:
@@ -105,11 +109,11 @@ class _Tracker:
         self,
         info: StreamInfo,
         feed: Feed,
+        bank: TapBank,
         config: ProcessingConfig,
         options: _Options,
         workers: Workers,
     ) -> None:
-        bank = TapBank(feed.band)
         self._info, self._feed, self._bank = info, feed, bank
         self._gatherer = Gatherer(feed, bank, config.arithmetic == "fixed", workers.spread)
         self._options, self._workers = options, workers

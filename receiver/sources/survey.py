@@ -9,12 +9,16 @@ from receiver.sources.stream import Samples
 
 @frozen
 class Survey:
-    """`psd_db` is relative to its median. `shares` has a row for I and, if complex, one for Q."""
+    """`psd_db` is relative to its median. `shares` has a row for I and, if complex, one for Q.
+
+    `n_levels` counts the distinct values of either, whichever has more.
+    """
 
     frequency_hz: NDArray[np.float64]
     psd_db: NDArray[np.float64]
     level_edges: NDArray[np.float64]
     shares: NDArray[np.float64]
+    n_levels: int
 
 
 def survey(samples: Samples, sample_rate_hz: float) -> Survey:
@@ -28,9 +32,11 @@ def survey(samples: Samples, sample_rate_hz: float) -> Survey:
     if len(parts) == 1:
         frequency_hz, power = frequency_hz[points // 2 :], power[points // 2 :]
     power = np.maximum(power, max(power.max() * 1e-12, 1e-300))
-    edges = _level_edges(np.concatenate(parts).astype(np.float64))
-    shares = np.array([np.histogram(part, edges)[0] / part.size for part in parts])
-    return Survey(frequency_hz, 10 * np.log10(power / np.median(power)), edges, shares)
+    counted = [np.unique(part, return_counts=True) for part in parts]
+    edges = _level_edges(np.concatenate([levels for levels, _ in counted]).astype(np.float64))
+    shares = np.array([np.histogram(levels, edges, weights=n)[0] for levels, n in counted])
+    psd_db, n_levels = 10 * np.log10(power / np.median(power)), max(n.size for _, n in counted)
+    return Survey(frequency_hz, psd_db, edges, shares / samples.size, n_levels)
 
 
 def _level_edges(values: NDArray[np.float64]) -> NDArray[np.float64]:

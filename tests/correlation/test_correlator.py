@@ -61,9 +61,9 @@ def test_the_kernel_matches_a_sum_over_the_codes_fourier_series(rate_hz, signal)
 )
 def test_sums_about_the_edges_match_a_product_per_tap(rate_hz, signal):
     bank, planes, rows = correlate(rate_hz, fixed=False, n_rows=10, signal=signal)
-    direct = Accumulator(bank, rows.steerings, 0.0, 0.0, 10)
     assert bank.is_wide
     bank.is_wide = False
+    direct = Accumulator(bank, rows.steerings, 0.0, 0.0, 10)
     direct.add(planes, 0, 10, False)
     # Rounding an edge adds an impulse of twice its error, once in two chips. It enters both a
     # tap and the one from which that is counted.

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from receiver.correlation.code_factors import BYTE_GAIN, WORD_GAIN, code_factors
 from receiver.correlation.correlator import Accumulator
 from receiver.correlation.kernels import layout, steps
 from receiver.correlation.kernels.floating import correlate_rows
-from receiver.correlation.replica import WORD_GAIN, TapBank
+from receiver.correlation.replica import TapBank
 from receiver.correlation.steering import Steering
 from receiver.frontend.band import Band
 from receiver.frontend.planes import packed, unpacked
@@ -74,21 +75,61 @@ def test_step_scores(seed, count):
     np.testing.assert_allclose(ours, standing / max(spread(common)[0], count**0.5), atol=1e-4)
 
 
-@pytest.mark.parametrize("draw", range(8))
-def test_correlate_rows_of_any_length_bank_and_doppler(seed, draw):
-    rng = np.random.default_rng([seed, draw])
-    n, n_taps, skipped = rng.integers([1023, 1, 0], [12_000, 52, 4]).tolist()
-    planes = packed(rng.standard_normal((2, 4 * n)))
-    words = rng.integers(-700, 701, (2, n + n_taps + skipped + 2), dtype=np.int16)
+def correlated_both_ways(rng, samples, replicas, n_taps, skipped, steps, in_bytes=True):
+    """Three rows of two channels, by `correlate_rows` and by plain sums."""
+    n = samples.size // 4
+    planes = packed(np.stack([samples.real, samples.imag]))
     starts = np.sort(rng.integers(0, 3 * n, (2, 3)))
-    starts[:, -1] = 3 * n - np.arange(2)  # a row ends with the samples
-    lines, steps = rng.integers(2, size=(2, 3)), np.repeat(rng.uniform(-0.1, 0.1, (2, 1)), 3, 1)
+    starts[0, 0], starts[:, -1] = 0, 3 * n - np.arange(2)  # rows begin and end with the samples
+    lines, steps = rng.integers(len(replicas), size=(2, 3)), np.repeat(steps, 3).reshape(2, 3)
     turns = np.exp(2j * np.pi * rng.random((2, 3))).astype(np.complex64)
-    taps = np.zeros((2, 3, n_taps), np.complex64)
-    correlate_rows(planes, words, starts, lines, steps, turns, np.arange(2), n, 0, 3, taps, skipped)
+    ours, plain = np.zeros((2, 2, 3, n_taps), np.complex64)
+    factors = code_factors(np.rint(replicas * WORD_GAIN).astype(np.int16), n, in_bytes)
+    correlate_rows(
+        planes, factors, starts, lines, steps, turns, np.arange(2), n, 0, 3, ours, skipped, in_bytes
+    )
     samples, places = [1, 1j] @ unpacked(planes), np.arange(n)
     for at in np.ndindex(2, 3):
         carrier = turns[at] * np.exp(-2j * np.pi * steps[at] * (places - (n - 1) / 2))
-        code = words[lines[at], skipped + np.add.outer(np.arange(n_taps)[::-1], places)] / WORD_GAIN
-        expected = code @ (samples[starts[at] + places] * carrier) / n
-        np.testing.assert_allclose(taps[at], expected, atol=2e-3 / np.sqrt(n))
+        code = replicas[lines[at], skipped + np.add.outer(np.arange(n_taps)[::-1], places)]
+        plain[at] = code @ (samples[starts[at] + places] * carrier) / n
+    return ours, plain
+
+
+@pytest.mark.parametrize("draw", range(8))
+def test_bytes_are_exact_where_nothing_needs_rounding(seed, draw):
+    rng = np.random.default_rng([seed, draw])
+    n, n_taps, skipped = rng.integers([1023, 1, 0], [12_000, 52, 4]).tolist()
+    samples = [1, 1j] @ rng.choice([-1, 1], (2, 4 * n)) * 2.0 ** rng.integers(-20, 20)
+    replicas = rng.integers(-36, 37, (2, n + n_taps + skipped + 2)) / BYTE_GAIN
+    ours, plain = correlated_both_ways(rng, samples, replicas, n_taps, skipped, [0.0, 0.0])
+    np.testing.assert_allclose(ours, plain, atol=1e-5 * np.abs(plain).max())
+
+
+@pytest.mark.parametrize("draw", range(4))
+def test_bytes_lose_under_a_hundredth_of_a_db_at_any_doppler(seed, draw):
+    rng = np.random.default_rng([seed, draw])
+    n = int(rng.integers(1023, 12_000))
+    replicas = rng.uniform(-1.6, 1.6, (2, n + 53))
+    ours, plain = correlated_both_ways(
+        rng, noise(rng, 4 * n), replicas, 50, draw % 2, rng.uniform(-0.1, 0.1, 2)
+    )
+    assert 10 * np.log10(1 + np.var(ours - plain) / np.var(plain)) < 0.01
+
+
+@pytest.mark.parametrize("n", [2688, 5376, 10_752])  # whole pieces, for vectors of each width
+def test_bytes_hold_a_signal_without_noise(seed, n):
+    rng, step = np.random.default_rng(seed), 1e-3 * seed
+    samples = np.exp(2j * np.pi * step * np.arange(4 * n))
+    ours, plain = correlated_both_ways(rng, samples, np.ones((1, n + 16)), 14, 0, [step, step])
+    np.testing.assert_allclose(ours, plain, atol=0.5 / 14)  # half a unit of a wiped sample
+
+
+@pytest.mark.parametrize("draw", range(8))
+def test_words_in_rows_of_any_length_bank_and_doppler(seed, draw):
+    rng = np.random.default_rng([seed, draw])
+    n, n_taps, skipped = rng.integers([1023, 1, 0], [12_000, 52, 4]).tolist()
+    samples, steps = [1, 1j] @ rng.standard_normal((2, 4 * n)), rng.uniform(-0.1, 0.1, 2)
+    replicas = rng.integers(-700, 701, (2, n + n_taps + skipped + 2)) / WORD_GAIN
+    ours, plain = correlated_both_ways(rng, samples, replicas, n_taps, skipped, steps, False)
+    np.testing.assert_allclose(ours, plain, atol=2e-3 / np.sqrt(n))

@@ -1,19 +1,16 @@
 """The correlator for narrow bands, in block floating point.
 
-Each block of rows is scaled by its largest sample to 16-bit words, of which a CPU multiplies twice
-as many at a time as of floats. The rounding lies some 60 dB below the samples' own noise.
-
-Two neighbouring taps take three sums over half a row, not four (a fast FIR, as in Karatsuba's
-product). With e and o the even and odd samples, and a, b and c the code at 2m, 2m + 1 and 2m + 2:
-
-    Σ e·a + o·b = Σ (e + o)·b + Σ e·(a - b)        Σ e·b + o·c = Σ (e + o)·b + Σ o·(c - b)
+Each block of rows is scaled to integers, of which a CPU multiplies more at a time than of floats.
+As 16-bit words, their rounding lies some 60 dB below the samples' own noise. Samples of few bits
+have lost more than that already, and go as bytes, whose rounding costs under 0.01 dB.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.correlation.kernels.simd import (
-    LANES,
+from receiver.correlation.code_factors import BYTE_GAIN, WORD_GAIN
+from receiver.correlation.code_factors import Words as Words
+from receiver.correlation.kernels.tiles import (
     NARROW_LAGS,
     WIDE_LAGS,
     WORDS,
@@ -22,62 +19,93 @@ from receiver.correlation.kernels.simd import (
     wide_tile,
     wipe,
 )
-from receiver.correlation.replica import WORD_GAIN
+from receiver.correlation.kernels.vector_ir import LANES
 from receiver.dsp.jit import inner, kernel
 from receiver.dsp.trigonometry import cosine_and_sine
 from receiver.frontend.planes import Planes, unpack
 
 Ints = NDArray[np.int64]
-Words = NDArray[np.int16]
 Singles = NDArray[np.float32]
 Taps = NDArray[np.complex64]
 
 BLOCK_ROWS = 32  # share a carrier frequency: 30 Hz off costs 0.01 dB, and takes 1900 Hz/s
-_LARGEST_WORD = 11585  # wiped samples then stay within 2¹³
-_CARRIER_GAIN = 32760.0
-_PIECE_VECTORS = 84  # so many pairs of full-scale products fit a 32-bit lane
 _STAGGER_ROWS = 8  # rows start within 1 ms of each other, then drift by Doppler
+# Each pair is for words and for bytes. A wiped sample then stays within 2¹³ or 63.
+_LARGEST_PART, _CARRIER_GAIN = (11585, 2752), (16380, 512)
+_BYTE_RMS = 640  # of I or Q, which is 10 once wiped
+# So many vectors fit a lane's sum: of words at full scale, of bytes if all their power is signal.
+_PIECE_VECTORS = 84, 21
 
 
 @inner
-def _to_words(planes: Planes, low: int, high: int, samples: Words) -> float:
-    """Scale and round columns `low` to `high` into `samples[I or Q, parity]`; return the gain."""
-    first, n = np.uint64(low), np.uint64(high - low)  # unsigned indices let the loops vectorise
-    largest = np.uint16(0)
+def _peak(planes: Planes, low: int, high: int) -> float:
+    first, largest = np.uint64(low), np.uint16(0)  # unsigned indices let the loops vectorise
     for part in range(2):
-        for j in range(n):  # sizes of floats order as their bits do
+        for j in range(np.uint64(high - low)):  # sizes of floats order as their bits do
             largest = max(largest, np.uint16(planes[part, first + j] & 0x7FFF))
-    gain = np.float32(_LARGEST_WORD / (unpack(largest) + 1e-20))
+    return float(unpack(largest))
+
+
+@inner
+def _loudest_rms(planes: Planes, low: int, high: int, length: int) -> float:
+    """Of I or Q, among stretches of that `length`."""
+    loudest = np.float32(0)
+    for start in range(low, high, length):
+        first, total = np.uint64(min(start, high - length)), np.float32(0)
+        for j in range(first, first + np.uint64(length)):
+            total += unpack(planes[0, j]) ** 2 + unpack(planes[1, j]) ** 2
+        loudest = max(loudest, total)
+    return float(np.sqrt(loudest / (2 * length)))
+
+
+@inner
+def _to_word(value: np.uint16, gain: np.float32, most: np.int32) -> np.int32:
+    return np.int32(min(max(np.int32(np.rint(unpack(value) * gain)), np.int32(-most)), most))
+
+
+@inner
+def _to_words(
+    planes: Planes, low: int, high: int, gain: np.float32, most: np.int32, samples: Words
+) -> None:
+    """Scale, round and clip columns `low` to `high` into `samples[I or Q, parity]`."""
+    first, last = np.uint64(low), high - low - 1
     for part in range(2):
-        for j in range(n >> np.uint64(1)):
+        for j in range(np.uint64((high - low) // 2)):
             even, odd = planes[part, first + j + j], planes[part, first + j + j + np.uint64(1)]
-            samples[part, 0, j] = np.int32(np.rint(unpack(even) * gain))
-            samples[part, 1, j] = np.int32(np.rint(unpack(odd) * gain))
-        last, value = high - low - 1, unpack(planes[part, high - 1])
-        samples[part, last % 2, last // 2] = np.int32(np.rint(value * gain))
-    return float(gain)
+            samples[part, 0, j] = _to_word(even, gain, most)
+            samples[part, 1, j] = _to_word(odd, gain, most)
+        samples[part, last % 2, last // 2] = _to_word(planes[part, high - 1], gain, most)
 
 
 @inner
-def _split_code(words: Words, line: int, skipped: int, codes: Words) -> None:
-    """The factors of e, o and e + o, a row each."""
-    first, one = np.uint64(skipped), np.uint64(1)
-    for m in range(np.uint64(min((words.shape[1] - skipped - 1) // 2, codes.shape[1]))):
-        at = first + m + m
-        a, b, c = words[line, at], words[line, at + one], words[line, at + one + one]
-        codes[0, m], codes[1, m], codes[2, m] = a - b, c - b, b
+def _pair(low: np.float32, high: np.float32) -> np.int32:
+    return np.int32(np.int32(np.rint(low)) & 0xFFFF | np.int32(np.rint(high)) << 16)
 
 
 @inner
-def _carrier(step: float, row_samples: int, words: Words, turns: Singles) -> None:
+def _phasor(cycles: float) -> np.complex64:
+    cosine, sine = cosine_and_sine(cycles)
+    return np.complex64(complex(cosine, sine))
+
+
+@inner
+def _carrier(
+    step: float, row_samples: int, in_bytes: bool, factors: NDArray[np.int32], turns: Singles
+) -> None:
     """The conjugate carrier about a row's middle, as the factors of `wipe` and of `add_lanes`."""
-    for vector in range(len(words)):
-        for j in range(4):  # a lane sums two even samples, or two odd ones
-            cosine, sine = cosine_and_sine(step * ((row_samples - 1) / 2 - 2 * WORDS * vector - j))
-            words[vector, j % 2 * 4 + j // 2] = np.rint(_CARRIER_GAIN * cosine)
-            words[vector, j % 2 * 4 + j // 2 + 2] = np.rint(_CARRIER_GAIN * sine)
-    for lane in range(LANES):
-        turns[0, lane], turns[1, lane] = cosine_and_sine(-4 * step * lane)
+    gain, to_odd = np.float32(_CARRIER_GAIN[int(in_bytes)]), _phasor(-step)
+    to_partner = _phasor(-step * ((row_samples + 1) // 2 if in_bytes else 2))
+    for vector in range(len(factors)):
+        even = gain * _phasor(step * ((row_samples - 1) / 2 - 2 * WORDS * vector))
+        for j, own in ((0, even), (2, even * to_odd)):
+            partner = own * to_partner
+            beside = own if in_bytes else partner
+            factors[vector, j] = _pair(own.real, beside.real)
+            factors[vector, j + 1] = _pair(own.imag, beside.imag)
+            factors[vector, j + 4] = _pair(partner.real, partner.real)
+            factors[vector, j + 5] = _pair(partner.imag, partner.imag)
+    for lane in range(WORDS):
+        turns[0, lane], turns[1, lane] = cosine_and_sine(-(2 if in_bytes else 4) * step * lane)
 
 
 @inner
@@ -98,22 +126,10 @@ def _tiling(n_lags: int) -> tuple[int, int]:
     return best
 
 
-@inner
-def _store_taps(
-    sums: Singles, n_lags: int, turn: complex, taps: Taps, channel: int, row: int
-) -> None:
-    """From the sums of e, o and e + o by lag. A later tap reads the code from earlier on."""
-    n_taps, one = taps.shape[2], np.uint64(1)
-    for k in range(n_taps):
-        own, both = np.uint64(2 * (k % 2 * n_lags + k // 2)), np.uint64(2 * (2 * n_lags + k // 2))
-        total = complex(sums[own] + sums[both], sums[own + one] + sums[both + one])
-        taps[channel, row, n_taps - 1 - k] = total * turn
-
-
 @kernel
 def correlate_rows(
     planes: Planes,
-    words: Words,
+    factors: Words,
     starts: Ints,
     lines: Ints,
     steps: NDArray[np.float64],
@@ -124,25 +140,30 @@ def correlate_rows(
     end_row: int,
     taps: Taps,
     skipped_taps: int,
+    in_bytes: bool,
 ) -> None:
     """Fill `taps[channel, row]` with mean products, for the `channels` listed.
 
-    By channel and row, `starts` is the first sample, `lines` the replica's line of `words`,
+    By channel and row, `starts` is the first sample, `lines` the replica's line of `factors`,
     `steps` the carrier in cycles per sample, and `turns` its conjugate in the middle. The bank's
     last `skipped_taps` are left out.
     """
-    n_vectors = -(-row_samples // (2 * WORDS))
-    piece = -(-n_vectors // -(-n_vectors // _PIECE_VECTORS))
-    wide_lags, n_lags = _tiling((taps.shape[2] + 1) // 2)
-    sums = np.empty(-(-6 * n_lags // LANES) * LANES, np.float32)
-    wiped, lanes = _vectors(6, piece), _vectors(1, sums.size).view(np.float32)
-    codes, masks = _vectors(3, n_vectors + n_lags // WORDS + 3), _vectors(4, 1)
+    span, n_taps = (row_samples + 1) // 2 if in_bytes else row_samples, taps.shape[2]
+    n_vectors, kind = -(-span // (2 * WORDS)), int(in_bytes)
+    piece = -(-n_vectors // -(-n_vectors // _PIECE_VECTORS[kind]))
+    first_lag, spare = divmod(skipped_taps, 2)  # taps come in pairs
+    wide_lags, n_lags = _tiling((spare + n_taps + 1) // 2)
+    sums = np.empty(-(-2 * (spare + n_taps) // LANES) * LANES, np.float32)
+    totals = sums.view(np.complex64)
+    wiped, lanes, offsets = _vectors(6, piece), _vectors(3, 2 * n_lags + LANES), _vectors(4, 1)
+    masks = _vectors(8, 1)
     for j in range(2 * WORDS):  # for a piece that ends within the row, and for the last
-        masks[j % 2, j // 2] = -1
-        masks[2 + j % 2, j // 2] = -1 if 2 * WORDS * (n_vectors - 1) + j < row_samples else 0
-    carrier, lane_turns = np.empty((n_vectors, 8), np.int16), np.empty((2, LANES), np.float32)
+        for k, length in enumerate((span, row_samples - span)):
+            masks[2 * k + j % 2, j // 2] = -1
+            masks[4 + 2 * k + j % 2, j // 2] = -(2 * WORDS * (n_vectors - 1) + j < length)
+    carrier, lane_turns = np.empty((n_vectors, 8), np.int32), np.empty((2, WORDS), np.float32)
     width = (BLOCK_ROWS + _STAGGER_ROWS) * row_samples // 2
-    samples = np.empty((2, 2, width), np.int16)
+    samples, places = np.empty((2, 2, width), np.int16), np.empty(8, np.int64)
     for block in range(first_row, end_row, BLOCK_ROWS):
         block_end = min(block + BLOCK_ROWS, end_row)
         low, high = planes.shape[1], 0
@@ -151,38 +172,57 @@ def correlate_rows(
             high = max(high, starts[channel, block_end - 1] + row_samples)
         if (high - low) // 2 + 2 * WORDS > width:
             raise IndexError("the channels' rows lie too far apart")
-        gain = _to_words(planes, low, high, samples)
-        scale = np.float32(2**16 / (_CARRIER_GAIN * WORD_GAIN * row_samples * gain))
+        if in_bytes:
+            gain = np.float32(_BYTE_RMS / (_loudest_rms(planes, low, high, row_samples) + 1e-20))
+        else:
+            gain = np.float32(_LARGEST_PART[0] / (_peak(planes, low, high) + 1e-20))
+        _to_words(planes, low, high, gain, np.int32(_LARGEST_PART[kind]), samples)
+        gains = _CARRIER_GAIN[kind] * (BYTE_GAIN if in_bytes else WORD_GAIN) * gain
+        scale = np.float32(2**15 / (gains * row_samples))
         for channel in channels:
-            _carrier(steps[channel, (block + block_end) // 2], row_samples, carrier, lane_turns)
+            _carrier(
+                steps[channel, (block + block_end) // 2], row_samples, in_bytes, carrier, lane_turns
+            )
             for row in range(block, block_end):
-                if row == block or lines[channel, row] != lines[channel, row - 1]:
-                    _split_code(words, lines[channel, row], skipped_taps, codes)
+                line = 3 * lines[channel, row] * factors.shape[2] + first_lag
                 for k in range(sums.size):
                     sums[k] = 0
+                for j in range(4):
+                    at = starts[channel, row] - low + j % 2 + j // 2 * span
+                    places[2 * j] = (at & 1) * width + (at >> 1)
+                    places[2 * j + 1] = places[2 * j] + 2 * width
                 for vector in range(0, n_vectors, piece):
                     count = min(piece, n_vectors - vector)
-                    at = starts[channel, row] - low + 2 * WORDS * vector
-                    even, odd = at % 2 * width + at // 2, (at + 1) % 2 * width + (at + 1) // 2
                     wipe(
-                        (samples, even),
-                        (samples, 2 * width + even),
-                        (samples, odd),
-                        (samples, 2 * width + odd),
+                        in_bytes,
+                        (samples, WORDS * vector),
+                        (places, 0),
                         (carrier, 8 * vector),
-                        (masks, 2 * WORDS * (vector + count == n_vectors)),
+                        (masks, 4 * WORDS * (vector + count == n_vectors)),
                         (wiped, 0),
+                        (offsets, 0),
                         count,
                     )
                     for k in range(3):
                         stream, lag = (wiped, 2 * k * WORDS), 0
                         while lag < n_lags:
-                            code = codes, k * codes.shape[1] + vector * WORDS + lag
-                            out = lanes, 2 * (k * n_lags + lag) * LANES
+                            code = factors, line + k * factors.shape[2] + vector * WORDS + lag
+                            out = lanes, k * lanes.shape[1] + 2 * lag * WORDS
                             if lag < wide_lags:
-                                wide_tile(stream, code, out, count)
+                                wide_tile(in_bytes, stream, code, out, count)
                             else:
-                                narrow_tile(stream, code, out, count)
+                                narrow_tile(in_bytes, stream, code, out, count)
                             lag += WIDE_LAGS if lag < wide_lags else NARROW_LAGS
-                    add_lanes((lanes, 0), (lane_turns, 0), (sums, 0), sums.size // LANES)
-                _store_taps(sums, n_lags, turns[channel, row] * scale, taps, channel, row)
+                    add_lanes(
+                        in_bytes,
+                        (lanes, 0),
+                        (lanes, lanes.shape[1]),
+                        (lanes, 2 * lanes.shape[1]),
+                        (offsets, 0),
+                        (lane_turns, 0),
+                        (sums, 0),
+                        sums.size // LANES,
+                    )
+                turn = turns[channel, row] * scale
+                for k in range(np.uint64(n_taps)):  # a later tap reads the code from earlier on
+                    taps[channel, row, k] = totals[np.uint64(spare + n_taps - 1) - k] * turn
