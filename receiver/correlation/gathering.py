@@ -55,11 +55,10 @@ class Gatherer:
         """
         feed, wanted = self._feed, n_rows + 2 * WINDOW_ROWS
         end_row, next_end_row = (min(k * self.stride_rows, wanted) for k in (1, 2))
-        n_samples = end_row * self._bank.row_samples
-        if not steerings or n_samples < _FEWEST_AHEAD_SAMPLES:
+        if not steerings or end_row * self._bank.row_samples < _FEWEST_AHEAD_SAMPLES:
             return None
         if self.copies.beside(steerings):
-            return partial(feed.fill, feed.sample_at(start_s) + n_samples)
+            return partial(self.read, start_s, n_rows)
         rows = Accumulator(self._bank, steerings, feed.origin_s, start_s, next_end_row)
 
         def job() -> None:
@@ -67,6 +66,11 @@ class Gatherer:
             self._earlier = rows
 
         return job
+
+    def read(self, start_s: float, n_rows: int) -> None:
+        """Read the first stride of a CPI, whose rows may start up to a row late."""
+        end_row = min(self.stride_rows, n_rows + 2 * WINDOW_ROWS) + 1
+        self._feed.fill(self._feed.sample_at(start_s) + end_row * self._bank.row_samples)
 
     def forget(self) -> None:
         """Drop the rows kept for `gather`, since the samples have changed."""

@@ -16,6 +16,7 @@ from receiver.frontend.conditioning import Band
 from receiver.frozen import cached_property
 from receiver.signals.catalogue import SHARED_CHIP_RATE_HZ
 from receiver.signals.signal import ROW_S, Signal
+from receiver.sources.survey import Survey
 
 _PADDING_SAMPLES = 2  # the correlator takes the code three samples at a time
 
@@ -26,12 +27,19 @@ _WIDE_TAPS = 51
 _PHASES_PER_CHIP = 64, 128
 _TAPER_SHARE = 0.03, 0.15
 _MARGIN_CHIPS = 64  # of code on each side of a row, beyond which the band limit does not ring
+_FEW_LEVELS = range(2, 258)  # 8 bits and a zero for gaps, whatever type the values are stored as
+_FLAT_POWER = 2.0  # the spectrum's mean over its median
+
+
+def suits_bytes(seen: Survey) -> bool:
+    """Whether samples have few bits, and no interferer whose rounding would swamp their noise."""
+    return seen.n_levels in _FEW_LEVELS and bool(np.mean(10 ** (seen.psd_db / 10)) < _FLAT_POWER)
 
 
 class TapBank:
     """Taps a sample apart, the same for every signal, and the replicas loaded so far.
 
-    `in_bytes`, the narrow-band correlator takes the quicker way that suits samples of few bits.
+    `in_bytes`, the narrow-band correlator takes the quicker and coarser way of `suits_bytes`.
     """
 
     def __init__(self, band: Band, in_bytes: bool = False) -> None:

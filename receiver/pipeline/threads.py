@@ -69,6 +69,10 @@ class _Batch:
         self.errors: dict[int, Exception] = {}
 
 
+def _raise(error: Exception) -> None:
+    raise error
+
+
 class Workers:
     """`count` threads, of which the caller's is one. A thread that must wait helps the others."""
 
@@ -78,7 +82,6 @@ class Workers:
         self._batches: list[_Batch] = []
         self._changed = threading.Condition()
         self._closed = False
-        self._n_offered = 0
 
     def __enter__(self) -> Self:
         return self
@@ -96,20 +99,23 @@ class Workers:
             return list(map(function, items))
         return self._finish(self._offer(partial(function, item) for item in items))
 
-    def begin(self, job: Callable[[], object], in_turn: bool = False) -> Callable[[], object]:
+    def begin(
+        self, job: Callable[[], object], first: Callable[[], object] = object
+    ) -> Callable[[], object]:
         """Leave `job` to another thread. Call the result to wait for it, or to do it after all.
 
-        `in_turn`, the caller rests until the job spreads its work. Python before that point would
-        only trade the GIL with the caller, yet it fills the other core's cache with what it reads.
+        `first` comes before it on this thread, since Python on another would only trade the GIL.
+        Its errors too come from the result.
         """
         if self._count == 1:
-            return job
+            return lambda: (first(), job())
+        try:
+            first()
+        except Exception as error:
+            return partial(_raise, error)
         with self._changed:
             batch = self._offer([job])
             self._keep_apart()
-            n_offered = self._n_offered
-            while in_turn and batch.unfinished and self._n_offered == n_offered:
-                self._changed.wait()
         return partial(self._finish, batch)
 
     def _keep_apart(self) -> None:
@@ -126,7 +132,6 @@ class Workers:
     def _offer(self, tasks: Iterable[Callable[[], Any]]) -> _Batch:
         batch = _Batch(tasks)
         with self._changed:
-            self._n_offered += 1
             self._batches += [batch] * bool(batch.waiting)
             while len(self._threads) < min(self._count - 1, len(batch.waiting)):
                 work = partial(copy_context().run, self._work)

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 
 from receiver.acquisition.mirroring import is_mirrored_about_zero
 from receiver.acquisition.recheck import is_paired_wrongly
@@ -12,7 +13,7 @@ from receiver.acquisition.schedule import Searcher
 from receiver.config.processing import ProcessingConfig
 from receiver.correlation.correlator import SlowTime
 from receiver.correlation.gathering import Gatherer
-from receiver.correlation.replica import TapBank
+from receiver.correlation.replica import TapBank, suits_bytes
 from receiver.frontend.band import signal_width_hz
 from receiver.frontend.chunks import chunks
 from receiver.frontend.cleaning import Finding
@@ -35,7 +36,6 @@ Event = Survey | Search | SlowTime | Epoch | Gap | Finding
 _PULL_IN_ROWS = 1024
 _SECOND_LOOK_SHARE = 0.36
 _LIGHT_RATE_HZ = 6e6  # up to which reading is mostly Python
-_FEW_LEVELS = range(2, 258)  # 8 bits and a zero for gaps, whatever type the values are stored as
 _FEWEST_ROWS = 8  # whole rows of every satellite in 10 ms
 _SHORTEST_SHARE = 0.75  # of a CPI; a shorter remainder would be the run's worst measurement
 _SETTLED_DRIFT_CHIPS = 0.03
@@ -80,13 +80,12 @@ def track(
     first = next(pieces, None)
     if first is None:
         return
-    n_levels = 0
-    if first.stored_raw.size:
-        yield (seen := survey(first.raw, info.sample_rate_hz))
-        n_levels = seen.n_levels
+    seen = survey(first.raw, info.sample_rate_hz) if first.stored_raw.size else None
+    if seen:
+        yield seen
     conjugate = is_mirrored_about_zero(first.samples, info, config)
     feed = Feed(info, itertools.chain([first], pieces), conjugate)
-    bank = TapBank(feed.band, in_bytes=n_levels in _FEW_LEVELS)
+    bank = TapBank(feed.band, in_bytes=bool(seen and suits_bytes(seen)))
     del first
     with closing(pieces), Workers(config.threads or usable_cores()) as workers:
         tracker = _Tracker(info, feed, bank, config, options, workers)
@@ -204,7 +203,9 @@ class _Tracker:
         self.is_reading = True
         if self._feed.may_stall:
             return job
-        return self._workers.begin(job, in_turn=self._info.sample_rate_hz <= _LIGHT_RATE_HZ)
+        if self._info.sample_rate_hz > _LIGHT_RATE_HZ:
+            return self._workers.begin(job)
+        return self._workers.begin(job, partial(self._gatherer.read, start_s, self._cpi_rows))
 
     def _pass_gap(self, gap_s: float, is_swapped: bool) -> Generator[Event, None, float]:
         """Report lost samples; return where the next segment starts."""

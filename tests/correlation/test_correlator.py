@@ -5,9 +5,10 @@ import pytest
 from scipy.signal import czt, upfirdn
 
 from receiver.correlation.cancellation import cancel_leaks
+from receiver.correlation.code_factors import BYTE_GAIN, BYTE_OFFSET, WORD_GAIN
 from receiver.correlation.correlator import Accumulator, data_columns
 from receiver.correlation.kernels import integer as integer_kernel
-from receiver.correlation.replica import TapBank
+from receiver.correlation.replica import TapBank, suits_bytes
 from receiver.correlation.steering import Steering
 from receiver.frontend.band import Band, choose_band
 from receiver.frontend.conditioning import Conditioner, decimate
@@ -17,7 +18,8 @@ from receiver.signals.galileo_codes import made_up_codes
 from receiver.signals.galileo_e1 import galileo_e1
 from receiver.signals.gps_l1ca import GPS_L1CA
 from receiver.sources.stream import StreamInfo
-from tests.plain_signals import Satellite, correlated, generate
+from receiver.sources.survey import survey
+from tests.plain_signals import Satellite, correlated, generate, noise
 
 STEERING = Steering(7, 0.0, 512.3, 0.4, -4321.0, 30.0, carrier_offset_hz=500.0)
 
@@ -184,3 +186,59 @@ def test_conditioning_keeps_time_and_phase_across_chunks():
     turned = ([1, 1j] @ unpacked(planes))[kept] * np.exp(-2j * np.pi * 3e6 * kept / band.rate_hz)
     assert band.decimation == 2
     np.testing.assert_allclose(turned, np.exp(0.3j), atol=0.005)
+
+
+def in_words_and_in_bytes(samples, satellite, rate_hz, n_rows):
+    planes, taps = packed([samples.real, samples.imag]), []
+    for in_bytes in (False, True):
+        bank = TapBank(Band(rate_hz, 1, rate_hz / 2), in_bytes)
+        rows = Accumulator(bank, [satellite.steering()], 0.0, 0.0, n_rows)
+        rows.add(planes, 0, n_rows, False)
+        taps.append(rows.taps[0])
+    return taps
+
+
+@pytest.mark.parametrize("signal", [GPS_L1CA, E1, BEIDOU_B1C], ids=lambda signal: signal.system)
+@pytest.mark.parametrize("rate_hz", [2.688e6, 4.092e6, 8.184e6])
+def test_bytes_keep_the_shape_of_a_peak_with_no_noise(rate_hz, signal):
+    satellite = Satellite(7, 1234.0, 100.3, signal=signal)
+    samples = generate([satellite], 0.022, rate_hz, bandwidth_hz=rate_hz, noise=0.0)
+    words, in_bytes = in_words_and_in_bytes(samples, satellite, rate_hz, 20)
+    gain = np.vdot(words, in_bytes) / np.vdot(words, words)
+    assert gain == pytest.approx(1, abs=0.01)
+    assert np.std(in_bytes - gain * words) < 2e-3 * np.abs(words).max()
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "signal"),
+    [
+        (2.046e6, GPS_L1CA),
+        (2.6e6, GPS_L1CA),
+        (4.092e6, GPS_L1CA),
+        (4.092e6, E1),
+        (8.184e6, BEIDOU_B1C),
+    ],
+)
+def test_rounding_a_replica_to_bytes_moves_it_by_under_three_centimetres(rate_hz, signal):
+    bank = TapBank(Band(rate_hz, 1, rate_hz / 2), in_bytes=True)
+    lines, half = slice(bank.load_factors(signal, 7), bank.phases), bank.row_samples // 2
+    factors = bank.factors[lines, :, : half // 2].copy().view(np.uint8).astype(int) - BYTE_OFFSET
+    odd = factors[:, 2].reshape(bank.phases, -1, 2)
+    pairs = np.stack([odd + factors[:, 0].reshape(odd.shape), odd], axis=2)
+    rounded = pairs.reshape(bank.phases, -1, 2).swapaxes(1, 2) / BYTE_GAIN
+    places = np.arange(half // 2 * 2) + np.array([[0], [half]])
+    exact = bank.words[lines] / WORD_GAIN
+    slopes = np.gradient(exact, axis=1)[:, places]
+    shifts = ((rounded - exact[:, places]) * slopes).sum(axis=(1, 2)) / (slopes**2).sum(axis=(1, 2))
+    assert np.sqrt(np.mean(shifts**2)) * bank.spacing_chips * signal.chip_m < 0.03
+
+
+def test_bytes_are_for_few_bits_with_no_strong_interferer():
+    white = 30 * noise(np.random.default_rng(0), 1 << 16)
+    band = np.fft.ifft(np.fft.fft(white) * (np.abs(np.fft.fftfreq(white.size) - 0.4) < 0.02))
+    assert suits_bytes(survey(np.rint(white), 4e6))
+    assert suits_bytes(survey(np.sign(white.real), 4e6))
+    assert not suits_bytes(survey(white, 4e6))
+    assert not suits_bytes(survey(np.rint(30 * white), 4e6))
+    assert not suits_bytes(survey(np.rint(white / 10 + 4 * band), 4e6))
+    assert not suits_bytes(survey(0 * white, 4e6))

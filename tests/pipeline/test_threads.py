@@ -42,22 +42,17 @@ def test_a_job_runs_beside_its_caller_who_then_helps_it():
         wait()
 
 
-def test_a_caller_who_takes_turns_goes_on_once_the_job_has_spread_its_work():
-    steps, resumed = [], threading.Event()
-    with Workers(2) as workers:
-
-        def job():
-            steps.append("read")
-            steps.extend(workers.spread(resumed.wait, [30]))
-
-        wait = workers.begin(job, in_turn=True)
-        assert steps == ["read"]
-        resumed.set()
-        wait()
-        assert steps == ["read", True]
-        wait = workers.begin(lambda: 1 / 0, in_turn=True)
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_jobs_first_step_runs_on_the_callers_thread_and_fails_only_when_waited_for(count):
+    threads = []
+    with Workers(count) as workers:
+        workers.begin(
+            lambda: threads.append("job"), lambda: threads.append(threading.get_ident())
+        )()
+        wait = workers.begin(lambda: threads.append("after a failure"), lambda: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             wait()
+    assert threads == [threading.get_ident(), "job"]
 
 
 def test_workers_have_the_numpy_settings_of_the_run_and_the_caller_gets_its_own_back():

@@ -264,3 +264,15 @@ def test_leaks_between_a_generators_satellites_make_no_echo(shared):
     flags = InputConfig(format="ci1", sample_rate_hz=2.6e6, duration_s=8.3)
     found = rows(run(open_source(str(shared / "scenes/open_sky.bin"), flags)))
     assert [row.status for row in found] == [Status.CLEAN] * 80
+
+
+def test_samples_of_few_bits_give_the_toas_of_the_same_samples_held_finely():
+    coarse = np.rint(20 * generate(SKY, 1.03, bandwidth_hz=2.4e6))
+    fine = coarse + np.random.default_rng(0).uniform(-1e-3, 1e-3, coarse.size).astype(np.float32)
+    prns = tuple(satellite.prn for satellite in SKY)
+    pairs = list(zip(*(rows(run(Recording(x), prns=prns)) for x in (coarse, fine)), strict=True))
+    assert len(pairs) == len(SKY)
+    for one, other in pairs:
+        apart_m = range_error_m(one.code_phase_chips, other.code_phase_chips)
+        assert 1e-3 < abs(apart_m) < 0.2 * other.sigma_m
+        assert one.cn0_dbhz == pytest.approx(other.cn0_dbhz, abs=0.05)
