@@ -84,7 +84,7 @@ def process(
     with refusing_bad_paths(), _folder(out, save_if) as folder:
         resolved = _resolved(config, settings, "input", out)
         summary = runs.process(_samples(source), resolved, folder, overwrite, save_if, _watch)
-        return _run(folder, summary, out)
+        return _run(folder, summary, out, _watch is not None)
 
 
 def simulate(
@@ -117,7 +117,8 @@ def simulate(
             raise InputError("a `sweep` is many runs: use the command `receiver simulate` for it")
         file = config if isinstance(config, str | os.PathLike) else _file
         name = None if file is None else os.fspath(file)
-        return _run(folder, runs.simulate(resolved, folder, overwrite, save_if, _watch, name), out)
+        summary = runs.simulate(resolved, folder, overwrite, save_if, _watch, name)
+        return _run(folder, summary, out, _watch is not None)
 
 
 def load_run(folder: FileName) -> "Run":
@@ -240,8 +241,11 @@ def _resolved(
     return resolved.model_copy(update={"output": output})
 
 
-def _run(folder: Path, summary: "Summary", out: FileName | None) -> "Run":
+def _run(folder: Path, summary: "Summary", out: FileName | None, is_watched: bool) -> "Run":
     from receiver.output.reader import StoredRun
+    from receiver.output.run import Run
 
+    if is_watched:  # by a command, which has shown all that it wants
+        return Run(summary, {}, folder)
     run = StoredRun(folder, summary).whole()
     return run if out is not None else replace(run, folder=None)

@@ -12,7 +12,19 @@ from typing import TYPE_CHECKING, Any, TypeVar, dataclass_transform
 
 _T = TypeVar("_T")
 _set = object.__setattr__
-_NAMES: dict[type, tuple[str, ...]] = {}  # of the fields, where no `__post_init__` checks them
+# How to read a class's fields and then the class itself, and each field's place.
+_FIELDS: dict[type, tuple[Callable[[Any], tuple[Any, ...]], dict[str, int]]] = {}
+_is_guarded = True
+
+
+def leave_unguarded() -> None:
+    """Let the records that are defined from now on go without their check against changes.
+
+    That is for a process that runs our code alone, which mypy has checked. Python takes its quick
+    ways to a field only in a class with neither a `__setattr__` nor a default of that name.
+    """
+    global _is_guarded
+    _is_guarded = False
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
@@ -42,20 +54,23 @@ def frozen(cls: type[_T]) -> type[_T]:
         "__eq__": equals,
         "__hash__": lambda self: hash(key(self)[1:]),
         "__repr__": text,
-        "__setattr__": guarded("__setattr__"),
-        "__delattr__": guarded("__delattr__"),
     }
+    if _is_guarded:
+        methods |= {name: guarded(name) for name in ("__setattr__", "__delattr__")}
+    else:
+        for name in vars(cls).keys() & {each.name for each in fields}:
+            delattr(cls, name)
     for name in methods.keys() - vars(cls).keys():
         setattr(cls, name, methods[name])
     made.__dataclass_params__.frozen = True  # so that a frozen dataclass may inherit from it
-    if not hasattr(cls, "__post_init__"):
-        _NAMES[cls] = tuple(each.name for each in fields)
+    places = {each.name: place for place, each in enumerate(fields)}
+    _FIELDS[cls] = attrgetter(*places, "__class__"), places
     return cls
 
 
 def _initialiser(cls: type, fields: Sequence[Field[Any]]) -> Callable[..., None]:
     scope: dict[str, Any] = {"_set": _set, "_missing": MISSING}
-    arguments, items = [], []
+    arguments, values = [], {}
     for each in fields:
         name = value = each.name
         scope[f"_default_{name}"], scope[f"_make_{name}"] = each.default, each.default_factory
@@ -63,8 +78,12 @@ def _initialiser(cls: type, fields: Sequence[Field[Any]]) -> Callable[..., None]
             value = f"_make_{name}() if {name} is _missing else {name}"
         is_needed = each.default is MISSING and each.default_factory is MISSING
         arguments.append(name if is_needed else f"{name}=_default_{name}")
-        items.append(f"{name!r}: {value}")
-    body = f"_set(self, '__dict__', {{{', '.join(items)}}})"
+        values[name] = value
+    if _is_guarded or cls.__setattr__ is not _set:  # type: ignore[comparison-overlap]
+        items = ", ".join(f"{name!r}: {value}" for name, value in values.items())
+        body = f"_set(self, '__dict__', {{{items}}})"
+    else:
+        body = "; ".join(f"self.{name} = {value}" for name, value in values.items())
     body += "; self.__post_init__()" * hasattr(cls, "__post_init__")
     exec(f"def __init__(self, {', '.join(arguments)}): {body}", scope)
     function: Callable[..., None] = scope["__init__"]
@@ -80,13 +99,14 @@ else:
 
     def replace(record: Any, /, **changes: Any) -> Any:
         """As `dataclasses.replace`. What the record has cached is left behind."""
-        if names := _NAMES.get(cls := type(record)):
-            old = record.__dict__
-            values = (old if len(old) == len(names) else {k: old[k] for k in names}) | changes
-            if len(values) == len(names):
-                _set(new := object.__new__(cls), "__dict__", values)
-                return new
-        return dataclasses.replace(record, **changes)
+        try:
+            read, places = _FIELDS[type(record)]
+            *values, cls = read(record)
+            for name, value in changes.items():
+                values[places[name]] = value
+        except KeyError:
+            return dataclasses.replace(record, **changes)
+        return cls(*values)
 
     class cached_property:
         """As the standard one, which in Python 3.11 takes a lock and slows every other field."""
@@ -101,4 +121,4 @@ else:
             return value
 
 
-__all__ = ["cached_property", "frozen", "replace"]
+__all__ = ["cached_property", "frozen", "leave_unguarded", "replace"]

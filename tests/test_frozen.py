@@ -5,12 +5,13 @@ import dataclasses
 import inspect
 import pickle
 from dataclasses import FrozenInstanceError, dataclass, field
+from unittest import mock
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from receiver.frozen import cached_property, frozen, replace
+from receiver.frozen import cached_property, frozen, leave_unguarded, replace
 
 
 def made_by(decorator):
@@ -29,6 +30,9 @@ def made_by(decorator):
 
 
 OURS, STANDARD = made_by(frozen), made_by(dataclass(frozen=True))
+with mock.patch("receiver.frozen._is_guarded", True):
+    leave_unguarded()
+    UNGUARDED = made_by(frozen)
 OTHERS = {"b": st.text("ab", max_size=1), "seen": st.lists(st.none()), "large": st.just((1,))}
 ARGUMENTS = st.fixed_dictionaries({"a": st.integers(0, 1)}, optional=OTHERS)
 
@@ -52,7 +56,8 @@ def test_records_behave_as_standard_ones(first, changes, is_cached):
         values = dataclasses.asdict(record), dict(vars(other))
         return repr(record), hash(record), record == other, record == 1, values, other.twice
 
-    assert behaviour(OURS, replace) == behaviour(STANDARD, dataclasses.replace)
+    standard = behaviour(STANDARD, dataclasses.replace)
+    assert behaviour(OURS, replace) == behaviour(UNGUARDED, replace) == standard
 
 
 def test_the_signature_is_the_standard_one():

@@ -1,11 +1,15 @@
 """Settings that make the command's own process start quickly. Users of the library get none."""
 
 import contextlib
+import functools
 import gc
 import importlib
 import os
 import sys
 from types import ModuleType
+from typing import Any
+
+from receiver.frozen import leave_unguarded
 
 _M_ARENA_MAX = -8  # of glibc's mallopt
 
@@ -21,6 +25,7 @@ def trim_start() -> None:
     gc.set_threshold(200_000, 20, 20)
     # We use pyFFTW's plans only. Its imitations of other libraries import SciPy and Dask.
     sys.modules.setdefault("pyfftw.interfaces", ModuleType("pyfftw.interfaces"))
+    leave_unguarded()
     _share_one_heap()
 
 
@@ -44,4 +49,7 @@ def load_numba() -> None:
             importlib.import_module("numba")
         finally:
             del sys.modules["yaml"]
+    # A kernel asks this for the type of every array that it returns. Its own memo is in Python.
+    serialize: Any = importlib.import_module("numba.core.serialize")
+    serialize._numba_unpickle = functools.cache(serialize._numba_unpickle)
     gc.freeze()  # what the imports have made would take 50 ms to scan even once

@@ -2,13 +2,14 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
 from numba.core.caching import FunctionCache
 from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
+from numba.core.runtime import _nrt_python
 from numba.extending import register_jitable
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -27,12 +28,19 @@ class _Alone(CompileResult):  # type: ignore[misc]
         return []  # only code that handles Python objects reads them
 
 
+@cache
+def _link_runtime() -> None:
+    """Name numba's C functions. Every kernel holds its own copy of those that numba compiles."""
+    for name, address in _nrt_python.c_helpers.items():
+        binding.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
+
+
 class _QuickCache(FunctionCache):  # type: ignore[misc]
     """Keeps and loads machine code alone, at a fifth of the usual cost."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Without first importing all that only compiling needs."""
-        rtsys.initialize(context)
+        _link_runtime()
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
 
