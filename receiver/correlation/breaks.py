@@ -4,11 +4,13 @@ Steps are measured against the spread of the same statistic over the stretch, so
 beating in and out, however strong, are not mistaken for one.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.correlation.correlator import Taps
-from receiver.correlation.kernels.steps import peak_series, step_scores
+from receiver.correlation.kernels.steps import peak_series, phase_upsets, step_scores
 from receiver.correlation.replica import TapBank
 from receiver.frozen import frozen
 from receiver.signals.catalogue import SHARED_CHIP_RATE_HZ
@@ -62,7 +64,7 @@ def find_breaks(taps: Taps, bank: TapBank, first_row: int, end_row: int) -> list
             end = min((old.row for old in found if old.certain and old.row > row), default=n_rows)
             if is_new(row, window) and (suspect := _judged(taps[:, :end], steps, row)):
                 found.append(suspect)
-    row = _phase_jump(prompt, size**2)
+    row = _phase_jump(prompt, size)
     if is_new(row, WINDOW_ROWS) and _compare(taps, row)[1]:
         found.append(Break(row, certain=True))
     return sorted(found, key=lambda b: b.row)
@@ -104,20 +106,11 @@ def _compare(taps: Taps, row: int) -> tuple[NDArray[np.bool_], bool, bool]:
     return strong, bool(abs(change) < tolerance), bool(earlier)
 
 
-def _phase_jump(prompt: Taps, power: Series) -> int:
+def _phase_jump(prompt: Taps, size: Series) -> int:
     """The row across which all carriers jump, as when whole code periods are lost; else -1."""
-    turns = prompt[:, 2:] * prompt[:, :-2].conj()
-    size = np.abs(turns) + np.float32(1e-30)
-    doubled = turns * turns * (1 / size)
-    usual = doubled.mean(axis=1, keepdims=True)
-    steadiness = np.abs(usual) / size.mean(axis=1, keepdims=True)
-    steady = steadiness[:, 0] > np.exp(-2 / _PHASE_SNR)
-    if steady.sum() < _PHASE_SATELLITES:
+    scores, upsets = phase_upsets(prompt, size, math.exp(-2 / _PHASE_SNR))
+    if len(upsets) < _PHASE_SATELLITES:
         return -1
-    usual, level = usual[steady], power[steady].mean(axis=1, keepdims=True)
-    upset = (size[steady] - (doubled[steady] * usual.conj()).real / np.abs(usual)) / level
-    calm = 1 - steadiness[steady] + 0.01
-    scores = np.minimum(upset / calm, 25).mean(axis=0)
     row = int(scores.argmax())
-    is_sharp = scores[row] > 1 + 16 / np.sqrt(steady.sum())
-    return row + 1 if is_sharp and np.median(upset[:, row]) > 0.25 else -1
+    is_sharp = scores[row] / len(upsets) > 1 + 16 / len(upsets) ** 0.5
+    return row + 1 if is_sharp and np.median(upsets[:, row]) > 0.25 else -1

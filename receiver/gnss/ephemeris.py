@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from enum import Enum, auto
 
-from receiver.frozen import frozen, replace
+from receiver.frozen import cached_property, frozen, replace
 from receiver.gnss.atmosphere import Klobuchar
 from receiver.gnss.constants import L1_HZ
 from receiver.gnss.geodesy import SEMI_MAJOR_AXIS_M
@@ -91,25 +91,25 @@ class Ephemeris:
         """By a few fields, since caches ask in every epoch."""
         return hash((self.prn, self.toe_s, self.m0_rad))
 
-    @property
+    @cached_property
     def satellite(self) -> Satellite:
         """The system and PRN."""
         return Satellite(self.system, self.prn)
 
-    @property
+    @cached_property
     def healthy(self) -> bool:
         """Whether neither the health bits, the alert flag nor the accuracy warn against its use."""
         if self.system is System.GALILEO and self.ura_index >= len(SISA_M):
             return False
         return not self.alert and is_healthy(self.system, self.health)
 
-    @property
+    @cached_property
     def accuracy_m(self) -> float:
         """The broadcast accuracy of the range: the URA, or Galileo's SISA."""
         table = SISA_M if self.system is System.GALILEO else URA_M
         return table[self.ura_index] if self.ura_index < len(table) else URA_M[-1]
 
-    @property
+    @cached_property
     def toe(self) -> GpsTime:
         """The orbit's reference time."""
         return GpsTime(self.week, self.toe_s)

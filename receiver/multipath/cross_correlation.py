@@ -31,10 +31,10 @@ class Leaks:
 
     def most_energy(self, frequency_hz: Any) -> Any:
         """The strongest false path that they could make at each frequency."""
-        at_hz = np.array(frequency_hz, np.float64)
-        lines = self.frequencies_hz, self.energies, self.period_hz
-        most = _most_energies(at_hz.ravel(), *lines, self.centre_hz, self.block_s)
-        return most.reshape(at_hz.shape)
+        lines = self.frequencies_hz, self.energies, self.period_hz, self.centre_hz, self.block_s
+        if isinstance(frequency_hz, float):
+            return _most_energy(frequency_hz, *lines)
+        return np.array([_most_energy(float(hz), *lines) for hz in frequency_hz])
 
 
 @inner
@@ -43,25 +43,24 @@ def _wrapped(hz: float, period_hz: float) -> float:
 
 
 @kernel
-def _most_energies(
-    at_hz: Floats,
+def _most_energy(
+    at_hz: float,
     lines_hz: Floats,
     energies: Floats,
     period_hz: float,
     centre_hz: float,
     block_s: float,
-) -> Floats:
-    most = np.zeros(at_hz.size)
-    for k in range(at_hz.size):
-        for j in range(lines_hz.size):
-            apart_hz = _wrapped(lines_hz[j] - at_hz[k], period_hz)
-            share = _SIDEBAND_SHARE * (_SIDEBANDS_HZ / max(abs(apart_hz), _SIDEBANDS_HZ)) ** 2
-            if abs(apart_hz) < _LINE_HZ:
-                share = 1.0
-            elif abs(_wrapped(apart_hz, 1 / block_s)) < _LINE_HZ:
-                angle = np.pi * (at_hz[k] + apart_hz - centre_hz) * block_s
-                share = max(share, (np.sin(angle) / angle) ** 2 if angle else 1.0)
-            most[k] = max(most[k], energies[j] * share)
+) -> float:
+    most = 0.0
+    for j in range(lines_hz.size):
+        apart_hz = _wrapped(lines_hz[j] - at_hz, period_hz)
+        share = _SIDEBAND_SHARE * (_SIDEBANDS_HZ / max(abs(apart_hz), _SIDEBANDS_HZ)) ** 2
+        if abs(apart_hz) < _LINE_HZ:
+            share = 1.0
+        elif abs(_wrapped(apart_hz, 1 / block_s)) < _LINE_HZ:
+            angle = np.pi * (at_hz + apart_hz - centre_hz) * block_s
+            share = max(share, (np.sin(angle) / angle) ** 2 if angle else 1.0)
+        most = max(most, energies[j] * share)
     return most
 
 

@@ -1,5 +1,7 @@
 """The first step in a CPI: find the signal under its data bits, and the bits."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -96,12 +98,12 @@ def lock_bits(
     first_period: int,
     timing: BitTiming,
     settings: SearchSettings,
-    known: Floats | None = None,
+    known: Callable[[], Floats] | None = None,
     is_rough: bool = False,
 ) -> Lock | None:
     """Lock to rows with data bits, or None if they hold no signal.
 
-    `known` is each row's bit as navigation predicts it, or 0. Where a fit `is_rough`, no one
+    `known` gives each row's bit as navigation predicts it, or 0. Where a fit `is_rough`, no one
     chirp is expected to hold the signal.
     """
     series, snr, n_rows = beams.series, beams.snr, beams.series.shape[1]
@@ -138,7 +140,7 @@ def _by_edges(
     timing: BitTiming,
     starts: Ints,
     settings: SearchSettings,
-    known: Floats | None,
+    known: Callable[[], Floats] | None,
     rival: Floats | None = None,
 ) -> Lock | None:
     """Bits read edge by edge, with no model of the paths, if most edges are plain.
@@ -158,7 +160,7 @@ def _by_edges(
     if not (is_plain or (timing.sure and rival is not None and _refute(ratios, rival))):
         return None
     if known is not None:
-        told = np.sign(np.add.reduceat(known, starts))
+        told = np.sign(np.add.reduceat(known(), starts))
         ratios = ratios + limits.KNOWN_EDGE * told[1:] * told[:-1]
     signs = np.concatenate([[1.0], np.cumprod(np.where(ratios < 0, -1.0, 1.0))])
     free = views[0] * np.repeat(signs.astype(np.float32), bit_lengths(starts, n_rows))

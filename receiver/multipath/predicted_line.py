@@ -15,6 +15,7 @@ from receiver.multipath import clutter
 from receiver.multipath import thresholds as limits
 from receiver.multipath.fit_kernel import DELAY, LINEAR, LOADINGS, Floats
 from receiver.multipath.model import Model
+from receiver.multipath.prediction import KnownBits
 from receiver.multipath.rays import Ray, Rays
 from receiver.multipath.row_kernels import phasor
 
@@ -27,8 +28,7 @@ _STEPS = 8
 class PredictedLos:
     """Navigation's LOS at the middle of the CPI, relative to the replica.
 
-    The sigmas of Doppler and rate hold along any direction, and for the clock. `bits` is each
-    row's predicted bit, or 0.
+    The sigmas of Doppler and rate hold along any direction, and for the clock.
     """
 
     delay_chips: float
@@ -38,7 +38,7 @@ class PredictedLos:
     rate_hz_s: float
     rate_sigma_hz_s: float
     direction: tuple[float, float, float]
-    bits: Floats | None = None
+    bits: KnownBits | None = None
 
 
 def with_weak_los(

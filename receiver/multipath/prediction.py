@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.frozen import frozen, replace
+from receiver.frozen import cached_property, frozen, replace
 from receiver.gnss.satellite import Satellite
 from receiver.signals.signal import Signal
 
@@ -21,6 +21,11 @@ class KnownBits:
 
     start_s: float
     signs: NDArray[np.int8]
+
+    def at(self, times_s: NDArray[np.float64], bit_s: float) -> NDArray[np.float64]:
+        """The bit that is arriving at each instant."""
+        places = np.floor((times_s - self.start_s) / bit_s).astype(np.int64)
+        return np.concatenate([[0.0], self.signs, [0.0]]).take(places + 1, mode="clip")
 
 
 @frozen
@@ -72,7 +77,11 @@ class Prediction:
 
     def los(self, satellite: Satellite) -> LosPrediction | None:
         """That satellite's LOS, if it is predicted."""
-        return next((los for los in self.satellites if los.satellite == satellite), None)
+        return self._by_satellite.get(satellite)
+
+    @cached_property
+    def _by_satellite(self) -> dict[Satellite, LosPrediction]:
+        return {los.satellite: los for los in self.satellites}
 
     def at(self, time_s: float) -> "Prediction":
         """The prediction for another instant, at constant velocity and with wider sigmas.

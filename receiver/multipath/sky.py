@@ -1,6 +1,7 @@
 """One CPI's joint fit: all satellites advance together, since they share an antenna and a clock."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from receiver.correlation.correlator import SlowTime, Spread
 from receiver.frozen import frozen, replace
 from receiver.multipath import phases, proposals
 from receiver.multipath import thresholds as limits
-from receiver.multipath.bits import NO_TIMING, BitTiming
+from receiver.multipath.bits import BIT_ROWS, NO_TIMING, BitTiming
 from receiver.multipath.blocks import Blocks, summed_blocks, whitened
 from receiver.multipath.clock_fit import clock_step
 from receiver.multipath.cross_correlation import NO_LEAKS, Leaks
@@ -163,7 +164,8 @@ class SkyFit:
             beams = replace(beams, series=beams.series * phasor(-common))
         if not self._templates[k].signal.symbol_rows:
             return lock_pilot(beams, channel.timing, settings)
-        known = channel.predicted.bits if channel.predicted else None
+        bits = channel.predicted.bits if channel.predicted else None
+        known = partial(bits.at, channel.slow.times_s, BIT_ROWS * ROW_S) if bits else None
         first_period = channel.slow.first_period
         return lock_bits(beams, first_period, channel.timing, settings, known, channel.is_rough)
 

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 
-from receiver.frozen import frozen
+from receiver.frozen import cached_property, frozen
 from receiver.gnss.atmosphere import Klobuchar
 from receiver.gnss.ephemeris import Ephemeris, Utc
 from receiver.gnss.geodesy import Floats
@@ -118,7 +118,7 @@ class Observation:
     path_set: PathSet | None = None
     directions: tuple[EchoDirection | None, ...] = ()
 
-    @property
+    @cached_property
     def satellite(self) -> Satellite:
         """The system and PRN."""
         return Satellite(self.system, self.prn)

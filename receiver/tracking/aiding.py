@@ -11,7 +11,7 @@ from receiver.multipath.bits import BitTiming
 from receiver.multipath.predicted_line import PredictedLos
 from receiver.multipath.prediction import KnownBits, LosPrediction, Prediction
 from receiver.multipath.thresholds import SURE_PLACE
-from receiver.signals.signal import ROW_S, Signal
+from receiver.signals.signal import Signal
 
 _MOST_SIGMA_CHIPS, _MOST_SIGMA_HZ = 0.5, 60.0  # three of either stay inside the taps and a row
 _CLOCK_HZ_S = 2.0  # a TCXO's drift, which the prediction leaves out
@@ -50,11 +50,6 @@ def predicted_steering(
 def predicted_los(los: LosPrediction, prediction: Prediction, slow: SlowTime) -> PredictedLos:
     """The LOS relative to the replica, at the prediction's time."""
     steering, time_s, signal = slow.steering, prediction.time_s, slow.steering.signal
-    bits = None
-    if los.bits and signal.symbol_rows:
-        places = np.floor((slow.times_s - los.bits.start_s) / (signal.symbol_rows * ROW_S))
-        padded = np.concatenate([[0.0], los.bits.signs, [0.0]])
-        bits = padded.take(places.astype(np.int64) + 1, mode="clip")
     return PredictedLos(
         delay_chips=-_lead_chips(steering, los, time_s),
         sigma_chips=los.sigma_m / signal.chip_m,
@@ -63,7 +58,7 @@ def predicted_los(los: LosPrediction, prediction: Prediction, slow: SlowTime) ->
         rate_hz_s=los.resting_rate_hz_s - steering.rate_hz_s,
         rate_sigma_hz_s=prediction.acceleration_sigma_m_s2 / signal.wavelength_m + _CLOCK_HZ_S,
         direction=los.direction_enu,
-        bits=bits,
+        bits=los.bits,
     )
 
 

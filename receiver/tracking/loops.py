@@ -4,6 +4,7 @@ The loops close every millisecond. Their early, prompt and late correlators are 
 the row of taps, which holds all that a band-limited signal has to give.
 """
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -124,20 +125,21 @@ class Loops:
         snr = max(power / noise, 0.01)
         variance = bandwidth_hz * ROW_S * self._discriminator_noise / snr * (1 + 1 / snr)
         locked = share > _LOCK_SHARE
-        cycles = history[2, row] + history[1, row] * (time_s - slow.times_s[row])
+        delay_chips, hz, cycles = history[:, row].tolist()
+        cycles += hz * (time_s - slow.times_s.item(row))
         near_hz = history[1, max(row - 50, 0) : row + 50]
         conventional = Conventional(
-            (slow.steering.chips_at(time_s) - float(history[0, row])) % signal.code_chips,
-            signal.chip_m * float(np.sqrt(variance)),
+            (slow.steering.chips_at(time_s) - delay_chips) % signal.code_chips,
+            signal.chip_m * math.sqrt(variance),
             slow.steering.doppler_at(time_s) + float(near_hz.sum()) / near_hz.size,
             locked,
-            slow.steering.cycles_at(time_s) + float(cycles) if locked else np.nan,
+            slow.steering.cycles_at(time_s) + cycles if locked else np.nan,
         )
         state = LoopState(*values.tolist())
         if abs(state.frequency_hz) > _LOST_HZ and not conventional.phase_locked:
             # A receiver would acquire again; the replica stands in for that.
             state = replace(state, frequency_hz=0.0, rate_hz_s=0.0, rows=0.0)
-        return state, conventional, prompt / np.float32(np.sqrt(noise))
+        return state, conventional, prompt * np.float32(noise**-0.5)
 
 
 @inner

@@ -75,6 +75,23 @@ def test_step_scores(seed, count):
     np.testing.assert_allclose(ours, standing / max(spread(common)[0], count**0.5), atol=1e-4)
 
 
+def test_phase_upsets(seed):
+    rng = np.random.default_rng(seed)
+    carrier = np.exp(0.3j * np.arange(90)) * rng.choice([-1, 1], (5, 9)).repeat(10, axis=1)
+    prompt = (noise(rng, 5, 90) + np.c_[[6, 0, 9, 1, 30]] * carrier).astype(np.complex64)
+    prompt[:, 40:] *= 1j
+    turns = prompt[:, 2:] * prompt[:, :-2].conj()
+    doubled = turns**2 / np.abs(turns)
+    usual = doubled.mean(axis=1, keepdims=True)
+    steadiness = np.abs(usual) / np.abs(turns).mean(axis=1, keepdims=True)
+    plain = np.abs(turns) - (doubled * usual.conj()).real / np.abs(usual)
+    plain /= np.mean(np.abs(prompt) ** 2, axis=1, keepdims=True)
+    scores, upsets = steps.phase_upsets(prompt, np.abs(prompt), 0.7)
+    np.testing.assert_allclose(upsets, plain[::2], atol=1e-5)
+    plain = np.minimum(plain / (1.01 - steadiness), steps.MOST_UPSET)
+    np.testing.assert_allclose(scores, plain[::2].sum(axis=0), atol=1e-3)
+
+
 def correlated_both_ways(rng, samples, replicas, n_taps, skipped, steps, in_bytes=True):
     """Three rows of two channels, by `correlate_rows` and by plain sums."""
     n = samples.size // 4
@@ -101,20 +118,22 @@ def test_bytes_are_exact_where_nothing_needs_rounding(seed, draw):
     rng = np.random.default_rng([seed, draw])
     n, n_taps, skipped = rng.integers([1023, 1, 0], [12_000, 52, 4]).tolist()
     samples = [1, 1j] @ rng.choice([-1, 1], (2, 4 * n)) * 2.0 ** rng.integers(-20, 20)
-    replicas = rng.integers(-36, 37, (2, n + n_taps + skipped + 2)) / BYTE_GAIN
+    replicas = rng.integers(-3, 4, (2, n + n_taps + skipped + 2)) / 2
     ours, plain = correlated_both_ways(rng, samples, replicas, n_taps, skipped, [0.0, 0.0])
     np.testing.assert_allclose(ours, plain, atol=1e-5 * np.abs(plain).max())
 
 
 @pytest.mark.parametrize("draw", range(4))
-def test_bytes_lose_under_a_hundredth_of_a_db_at_any_doppler(seed, draw):
+def test_bytes_add_the_noise_of_their_rounding_at_any_doppler(seed, draw):
     rng = np.random.default_rng([seed, draw])
     n = int(rng.integers(1023, 12_000))
     replicas = rng.uniform(-1.6, 1.6, (2, n + 53))
     ours, plain = correlated_both_ways(
         rng, noise(rng, 4 * n), replicas, 50, draw % 2, rng.uniform(-0.1, 0.1, 2)
     )
-    assert 10 * np.log10(1 + np.var(ours - plain) / np.var(plain)) < 0.01
+    # Two rounded products in a sample of 10 rms, and a dithered code: 0.009 dB together.
+    rounding = 1 / 6 / 10**2 + 1 / 6 / np.var(BYTE_GAIN * replicas)
+    assert np.var(ours - plain) / np.var(plain) == pytest.approx(rounding, rel=0.3)
 
 
 @pytest.mark.parametrize("n", [2688, 5376, 10_752])  # whole pieces, for vectors of each width

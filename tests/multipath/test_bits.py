@@ -13,7 +13,7 @@ from receiver.multipath.bits import (
 )
 from receiver.multipath.thresholds import SURE_EDGE
 from receiver.signals.gps_l1ca import GPS_L1CA
-from receiver.tracking.bit_stream import Unread, read_bits
+from receiver.tracking.bit_stream import Unread, _summed_bits, read_bits
 
 
 def edges_through_nulls(seed):
@@ -44,6 +44,20 @@ def test_a_null_in_every_bit_is_not_taken_for_its_edge(beat_hz, null_row):
     noise = rng.standard_normal((1020, 2)) @ [1, 1j] / np.sqrt(2)
     series = (channel * rng.choice([-1, 1], 51).repeat(20) + noise).astype(np.complex64)
     assert edge_evidence(series, 0, 128.0).argmax() == 0
+
+
+@given(st.integers(0, 30), st.integers(0, 19), st.integers(-2, 2), st.sampled_from([0, 20]))
+def test_summed_bits_against_their_plain_twin(n_old, lead, slide, length):
+    old, new = (np.random.default_rng(n).normal(size=(2, n)) for n in (n_old, 70))
+    later = n_old + slide
+    before = np.pad(old, ((0, 0), (lead, 2)))[:, : lead + max(later, 0)]
+    rows = np.hstack([before, new[:, max(-later, 0) :]])
+    used = rows.shape[1] // length * length if length else 0
+    ours = _summed_bits(*old, *new, lead, later, length)
+    np.testing.assert_allclose(
+        ours[:2], rows[:, :used].reshape(2, used // 20, 20).sum(axis=2), atol=1e-5
+    )
+    np.testing.assert_array_equal(ours[2:], rows[:, used:])
 
 
 @given(

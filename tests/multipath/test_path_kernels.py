@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from receiver.multipath import path_kernels, profile_kernels
+from receiver.multipath import path_kernels, profile_kernels, report_kernels
 from tests.multipath.profiles import G01
 from tests.multipath.slow_time import TEMPLATES
 from tests.plain_signals import noise
@@ -34,6 +34,26 @@ def test_slides(rng):
     cycles = values[:, 3:] @ TERMS + common + 30 * U - 4 * U**2
     ours = path_kernels.slides(values, TERMS, common, lag_chips, (30.0, -4.0), 0.2, 1540.0)
     np.testing.assert_allclose(ours, 0.2 * U - lag_chips - cycles / 1540, atol=1e-12)
+
+
+def test_carrier_history(rng):
+    values, factors, carrier = rng.normal(size=7), rng.normal(size=(3, U.size)), noise(rng, 50)
+    slides, bent = rng.normal(size=50), [1, *values[5:]] @ factors
+    cycles, *sums = report_kernels.carrier_history(
+        values, (30.0, -4.0), U, factors, carrier, slides
+    )
+    np.testing.assert_allclose(cycles, bent + (values[3:5] + np.array([30, -4])) @ TERMS[:2])
+    assert sums == pytest.approx([np.ptp(bent), np.abs(carrier) ** 2 @ slides], abs=1e-5)
+
+
+def test_shapes_by_tap(rng):
+    template, delay_chips = TEMPLATES[G01], rng.uniform(-1, 1)
+    misshape, colourer = noise(rng, template.table.shape[2]), template.colourer
+    ours = report_kernels.shapes_by_tap(
+        template.table, *template.grid, delay_chips, AMPLITUDE, misshape, colourer
+    )
+    plain = abs(AMPLITUDE) * template.at([delay_chips])[0][0], misshape * abs(AMPLITUDE) / AMPLITUDE
+    np.testing.assert_allclose(ours, plain @ colourer.T, atol=1e-5 * np.abs(colourer).max())
 
 
 def test_agreements(rng):

@@ -2,9 +2,10 @@
 
 import math
 
+import numpy as np
 import pytest
 
-from receiver.multipath.prediction import LosPrediction, Prediction
+from receiver.multipath.prediction import KnownBits, LosPrediction, Prediction
 from receiver.signals.gps_l1ca import GPS_L1CA
 
 
@@ -16,3 +17,15 @@ def test_the_code_follows_the_doppler_less_the_carrier_offset_and_the_sigmas_gro
     assert (later.doppler_hz, later.resting_doppler_hz) == (2039.0, 999.0)
     assert later.sigma_m == pytest.approx(math.hypot(3, 0.5 * 2.0 * 2**2))
     assert later.doppler_sigma_hz == pytest.approx(4 / GPS_L1CA.wavelength_m)
+
+
+def test_known_bits_are_zero_outside_their_span():
+    bits = KnownBits(5.0, np.int8([1, -1]))
+    assert bits.at(np.array([4.9, 4.99, 5.01, 5.03, 5.05, 6.0]), 0.02).tolist() == [
+        0,
+        0,
+        1,
+        -1,
+        0,
+        0,
+    ]

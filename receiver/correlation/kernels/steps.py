@@ -10,6 +10,7 @@ from receiver.dsp.ranks import ranked_size
 Complexes = NDArray[np.complex64]
 
 LEAST_SPREAD = 0.03  # of the amplitude, for signals with next to no noise
+MOST_UPSET = 25.0  # that one satellite may count for, over its usual
 
 
 @kernel
@@ -92,3 +93,44 @@ def _common_scores(scores: Singles, window: int) -> Singles:
         ramp = (common[max(m - window, 0)] + common[min(m + window, n - 1)]) / 2
         out[m] = min(abs(common[m]), 1.5 * abs(common[m] - ramp)) * gain
     return out
+
+
+@kernel
+def phase_upsets(prompt: Complexes, size: Singles, least: float) -> tuple[Singles, Singles]:
+    """How far the turn over two rows is from its usual, which doubling frees of the bits.
+
+    Only satellites count whose doubled turns have a mean of over `least` of their size. Returns
+    the sum of their upsets, each over its usual one, and their upsets, each over its power.
+    """
+    n, count = prompt.shape[1] - 2, 0
+    scores, upsets = np.zeros(n, np.float32), np.empty((len(prompt), n), np.float32)
+    doubled = np.empty((3, n), np.float32)
+    for s in range(len(prompt)):
+        usual_re = usual_im = total = power = np.float32(0)
+        for m in range(n):
+            turn = prompt[s, m + 2] * np.conj(prompt[s, m])
+            length = size[s, m + 2] * size[s, m] + np.float32(1e-30)
+            square = turn * turn
+            doubled[0, m], doubled[1, m], doubled[2, m] = (
+                square.real / length,
+                square.imag / length,
+                length,
+            )
+            usual_re, usual_im, total = (
+                usual_re + doubled[0, m],
+                usual_im + doubled[1, m],
+                total + length,
+            )
+        for m in range(n + 2):
+            power += size[s, m] * size[s, m]
+        usual = np.float32(np.sqrt(float(usual_re) ** 2 + float(usual_im) ** 2))
+        if not usual > least * total:
+            continue
+        cosine, sine = usual_re / usual, usual_im / usual
+        per_power, per_calm = np.float32((n + 2) / power), np.float32(1 / (1.01 - usual / total))
+        for m in range(n):
+            upset = (doubled[2, m] - doubled[0, m] * cosine - doubled[1, m] * sine) * per_power
+            upsets[count, m] = upset
+            scores[m] += min(upset * per_calm, np.float32(MOST_UPSET))
+        count += 1
+    return scores, upsets[:count]

@@ -64,12 +64,8 @@ class SymbolBuffer:
         self._first_period, self._symbol_periods = first_period, symbol_periods
         self._kept = _KEPT_MS // symbol_ms
         self._values: Floats = np.zeros((2, 0))  # of the symbols, and of the edges before them
-        self.start = 0
-
-    @property
-    def stop(self) -> int:
-        """The number of the next symbol."""
-        return self.start + int(self._values.shape[1])
+        self._origin = 0  # the symbol in its first column
+        self.start = self.stop = 0  # the oldest symbol held, and the next to come
 
     def period(self, number: int) -> int:
         """The code period at which a symbol starts."""
@@ -83,33 +79,33 @@ class SymbolBuffer:
     def append(self, bits: Bits) -> None:
         """Add bits that follow. Symbols that are already here stay as they are."""
         missing = (bits.first_period - self.period(self.stop)) // self._symbol_periods
-        dropped = max(self.stop - self.start - self._kept, 0)
-        old, llr = self._values[:, dropped:], bits.llr[max(-missing, 0) :]
-        first = old.shape[1] + max(missing, 0)
-        self._values = np.zeros((2, first + llr.size))
-        self._values[:, : old.shape[1]] = old
-        np.copyto(self._values[0, first:], llr, where=abs(llr) < 1e30)
+        new, first = slice(max(-missing, 0), None), self.stop + max(missing, 0)
+        llr, self.start = bits.llr[new], max(self.start, self.stop - self._kept)
+        if first + llr.size - self._origin > self._values.shape[1]:
+            old = self._values[:, self.start - self._origin : self.stop - self._origin]
+            self._values = np.zeros((2, first + llr.size - self.start + self._kept))
+            self._values[:, : old.shape[1]], self._origin = old, self.start
+        self.stop = first + llr.size
+        columns = slice(first - self._origin, self.stop - self._origin)
+        np.copyto(self._values[0, columns], llr, where=abs(llr) < 1e30)
         if bits.edge_llr is not None:
-            self._values[1, first:] = bits.edge_llr[max(-missing, 0) :]
-        self.start += dropped
+            self._values[1, columns] = bits.edge_llr[new]
 
     def read(self, start: int, stop: int) -> Floats:
         """Those symbols, with zeros for any that the buffer does not hold."""
-        return _padded(self._values[0], start - self.start, stop - self.start)
+        return self._padded(0, start, stop)
 
     def read_edges(self, start: int, stop: int) -> Floats:
         """The same for the edge before each symbol; see `Bits.edge_llr`."""
-        return _padded(self._values[1], start - self.start, stop - self.start)
+        return self._padded(1, start, stop)
 
-
-def _padded(values: Floats, start: int, stop: int) -> Floats:
-    first, last = max(start, 0), min(stop, len(values))
-    if (first, last) == (start, stop):
-        return values[start:stop]
-    padded = np.zeros(stop - start)
-    if first < last:
-        padded[first - start : last - start] = values[first:last]
-    return padded
+    def _padded(self, row: int, start: int, stop: int) -> Floats:
+        if self.start <= start and stop <= self.stop:
+            return self._values[row, start - self._origin : stop - self._origin]
+        padded, first, last = np.zeros(stop - start), max(start, self.start), min(stop, self.stop)
+        if first < last:
+            padded[first - start : last - start] = self._padded(row, first, last)
+        return padded
 
 
 def wrap_week(milliseconds: float) -> float:

@@ -44,6 +44,7 @@ def subframe_signs(data: tuple[int | None, ...]) -> NDArray[np.int8]:
     return signs.ravel()
 
 
+@lru_cache(maxsize=16)  # all satellites ask for the same few
 def handover_data(count: int, flags: int) -> int:
     """The data of a subframe's second word, with the alert and anti-spoof flags given."""
     return lnav.split_words(lnav.header_content(count))[1] | flags << DATA_BITS - 19
