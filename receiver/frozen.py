@@ -79,7 +79,7 @@ def _initialiser(cls: type, fields: Sequence[Field[Any]]) -> Callable[..., None]
         is_needed = each.default is MISSING and each.default_factory is MISSING
         arguments.append(name if is_needed else f"{name}=_default_{name}")
         values[name] = value
-    if _is_guarded or cls.__setattr__ is not _set:  # type: ignore[comparison-overlap]
+    if _is_guarded:
         items = ", ".join(f"{name!r}: {value}" for name, value in values.items())
         body = f"_set(self, '__dict__', {{{items}}})"
     else:
