@@ -2,7 +2,7 @@
 
 Each block of rows is scaled to integers, of which a CPU multiplies more at a time than of floats.
 As 16-bit words, their rounding lies some 60 dB below the samples' own noise. As bytes, for samples
-of few bits, it lies 27 dB below and costs 0.01 dB.
+of few bits, it lies 28 dB below and costs 0.01 dB.
 """
 
 import numpy as np
