@@ -94,9 +94,18 @@ def generate(satellites, duration_s, rate_hz=2.6e6, *, bandwidth_hz=None, noise=
     return (x + np.float32(noise / np.sqrt(2)) * white).astype(np.complex64)
 
 
-def correlated(samples, steerings, n_rows, rate_hz=2.6e6, start_s=0.0, fixed=False, earlier=None):
+def correlated(
+    samples,
+    steerings,
+    n_rows,
+    rate_hz=2.6e6,
+    start_s=0.0,
+    fixed=False,
+    earlier=None,
+    in_bytes=False,
+):
     """The correlator alone."""
-    bank = earlier.bank if earlier else TapBank(Band(rate_hz, 1, rate_hz / 2))
+    bank = earlier.bank if earlier else TapBank(Band(rate_hz, 1, rate_hz / 2), in_bytes)
     accumulator = Accumulator(bank, steerings, 0.0, start_s, n_rows)
     accumulator.add(packed([samples.real, samples.imag]), 0, n_rows, fixed, earlier=earlier)
     return accumulator

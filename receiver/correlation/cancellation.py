@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.acquisition.records import Search
+from receiver.correlation.code_factors import WORD_GAIN, Words
 from receiver.correlation.correlator import Accumulator, Spread
-from receiver.correlation.kernels.floating import Words
-from receiver.correlation.replica import WORD_GAIN
 from receiver.dsp.chirps import oscillator
 from receiver.dsp.jit import kernel
 from receiver.frontend.planes import packed

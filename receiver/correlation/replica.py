@@ -8,8 +8,7 @@ band-limited and stored at several fractions of a sample, so they do neither.
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.correlation.code_factors import WORD_GAIN as WORD_GAIN
-from receiver.correlation.code_factors import code_factors
+from receiver.correlation.code_factors import WORD_GAIN, code_factors
 from receiver.correlation.edge_table import EdgeTable
 from receiver.dsp.plans import fft
 from receiver.frontend.conditioning import Band

@@ -3,8 +3,6 @@
 Their navigation bits are much alike, so the leak is often as coherent as an echo.
 """
 
-from typing import Any
-
 import numpy as np
 
 from receiver.dsp.jit import inner, kernel
@@ -29,12 +27,10 @@ class Leaks:
     centre_hz: float = 0.0
     block_s: float = ROW_S
 
-    def most_energy(self, frequency_hz: Any) -> Any:
-        """The strongest false path that they could make at each frequency."""
+    def most_energy(self, frequency_hz: float) -> float:
+        """The strongest false path that they could make at that frequency."""
         lines = self.frequencies_hz, self.energies, self.period_hz, self.centre_hz, self.block_s
-        if isinstance(frequency_hz, float):
-            return _most_energy(frequency_hz, *lines)
-        return np.array([_most_energy(float(hz), *lines) for hz in frequency_hz])
+        return _most_energy(frequency_hz, *lines)
 
 
 @inner

@@ -69,7 +69,7 @@ def _first_path(model: Model) -> tuple[clutter.LeadingEdge, Model]:
     problem = model.problem
     strong = model.energies > limits.EDGE_SHARE * model.energies.max()
     fitted_chips = float(model.paths.values[strong, DELAY].min())
-    leak = float(problem.leaks.most_energy(model.frequencies_hz[model.strongest]))
+    leak = problem.leaks.most_energy(model.frequencies_hz[model.strongest])
 
     def within(reach_chips: float) -> tuple[clutter.LeadingEdge, Model]:
         edge = clutter.leading_edge(problem, fitted_chips - reach_chips, limits.FIRM_ENERGY + leak)
@@ -89,7 +89,7 @@ def _first_path(model: Model) -> tuple[clutter.LeadingEdge, Model]:
         2 * np.diff(problem.template.search_grid[0][:2]).item()
     )  # as a profile begins early
     is_far = edge.delay_chips < fitted_chips - limits.EDGE_GAP_WIDTHS / problem.template.sharpness
-    own_leak = float(problem.leaks.most_energy(first.frequencies_hz[0]))
+    own_leak = problem.leaks.most_energy(first.frequencies_hz[0])
     is_firm = first.energies[0] >= limits.FIRM_ENERGY + max(leak, own_leak)
     return within(-back_chips) if is_far and not is_firm else (edge, first)
 

@@ -269,7 +269,7 @@ class Model:
         leak = max(excess[(len(excess) - 1) // 3], 0.0)
         chance = 4 * self.carriers.shape[1] ** 0.5 + limits.LEAK_PEAK * leak
         if excess[-1] > chance + 2 * self.problem.price:
-            chance += float(self.problem.leaks.most_energy(self.frequencies_hz[self.strongest]))
+            chance += self.problem.leaks.most_energy(self.frequencies_hz[self.strongest])
         return bool(excess[-1] > chance + 2 * self.problem.price)
 
     @property
@@ -287,7 +287,7 @@ class Model:
         prices = [price * (1 + limits.WINDOW_SHARE * ((a > 0) + (b < count))) for a, b in windows]
         if len(windows) > 1:
             energies, hz = self.energies.tolist(), self.frequencies_hz
-            for p, leak in enumerate(problem.leaks.most_energy(hz).tolist()):
+            for p, leak in enumerate(map(problem.leaks.most_energy, hz)):
                 if energies[p] < min(0.5 * max(energies), 4 * (price + leak)):
                     helped = (price**0.5 + 0.6 * leak**0.5) ** 2  # noise may add in phase
                     prices[p] += max(min(helped, leak + price), leak) - price

@@ -135,7 +135,7 @@ def _separated(sky: SkyFit, k: int, found: Rays, factors: Floats) -> Separated:
     if sky.motion is not NO_MOTION:
         bent = problem.basis.common + model.paths.values[p, LOADINGS:] @ problem.basis.terms[2:]
         series *= np.repeat(phasor(-bent), np.diff(blocks.edges))
-    leak = float(problem.leaks.most_energy(model.frequencies_hz[p]))
+    leak = problem.leaks.most_energy(model.frequencies_hz[p])
     bit_ratios, edge_ratios = _soft_bits(model, lengths)
     return Separated(
         arrivals=[arrival(ray, factors) for ray in found.rays],

@@ -41,7 +41,7 @@ def _present(model: Model) -> list[int]:
     if len(model.paths) == 1:
         return [0]
     windows, middle = model.paths.windows, model.carriers.shape[1] // 2
-    leaks = model.problem.leaks.most_energy(model.frequencies_hz)
+    leaks = [model.problem.leaks.most_energy(hz) for hz in model.frequencies_hz]
     order = np.argsort(-np.abs(model.paths.amplitudes)).tolist()
     order = [p for p in order if model.energies[p] > leaks[p] or p == model.strongest]
     # If the whole signal came or went, its carrier still says where it was.
@@ -94,7 +94,7 @@ def _examined(model: Model, p: int) -> list[Ray]:
     """The paths on one component's carrier: itself, or those that its profile's shape shows."""
     problem, template = model.problem, model.problem.template
     level, energy = clutter.level_near(model, p), float(model.energies[p])
-    leak = float(problem.leaks.most_energy(model.frequencies_hz[p]))
+    leak = problem.leaks.most_energy(model.frequencies_hz[p])
     noise = level + _LEAK_IN_SLOPE * leak * (energy < 4 * leak)
     delay_chips, sigma_chips = model.paths.values[p, DELAY], model.sigmas[p, DELAY] * noise**0.5
     lone_chips = math.sqrt(noise / 2 / energy) / template.sharpness

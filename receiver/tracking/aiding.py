@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from receiver.correlation.correlator import SlowTime
 from receiver.correlation.steering import Steering, wrapped_chips
 from receiver.frozen import replace
 from receiver.multipath.bits import BitTiming
@@ -47,9 +46,9 @@ def predicted_steering(
     return replace(new, code_chips=code_chips, carrier_cycles=old.cycles_at(time_s))
 
 
-def predicted_los(los: LosPrediction, prediction: Prediction, slow: SlowTime) -> PredictedLos:
+def predicted_los(los: LosPrediction, prediction: Prediction, steering: Steering) -> PredictedLos:
     """The LOS relative to the replica, at the prediction's time."""
-    steering, time_s, signal = slow.steering, prediction.time_s, slow.steering.signal
+    time_s, signal = prediction.time_s, steering.signal
     return PredictedLos(
         delay_chips=-_lead_chips(steering, los, time_s),
         sigma_chips=los.sigma_m / signal.chip_m,

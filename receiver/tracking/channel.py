@@ -73,7 +73,7 @@ class Track:
         )
         timing, predicted = self.timing, None
         if prediction and (los := prediction.los(steering.satellite)):
-            predicted = predicted_los(los, prediction, slow)
+            predicted = predicted_los(los, prediction, steering)
             timing = timing if timing.sure or not los.bits else known_timing(los.bits, steering)
         return Channel(slow, timing, expected, self.is_dense, predicted)
 

@@ -188,22 +188,15 @@ def test_conditioning_keeps_time_and_phase_across_chunks():
     np.testing.assert_allclose(turned, np.exp(0.3j), atol=0.005)
 
 
-def in_words_and_in_bytes(samples, satellite, rate_hz, n_rows):
-    planes, taps = packed([samples.real, samples.imag]), []
-    for in_bytes in (False, True):
-        bank = TapBank(Band(rate_hz, 1, rate_hz / 2), in_bytes)
-        rows = Accumulator(bank, [satellite.steering()], 0.0, 0.0, n_rows)
-        rows.add(planes, 0, n_rows, False)
-        taps.append(rows.taps[0])
-    return taps
-
-
 @pytest.mark.parametrize("signal", [GPS_L1CA, E1, BEIDOU_B1C], ids=lambda signal: signal.system)
 @pytest.mark.parametrize("rate_hz", [2.688e6, 4.092e6, 8.184e6])
 def test_bytes_keep_the_shape_of_a_peak_with_no_noise(rate_hz, signal):
     satellite = Satellite(7, 1234.0, 100.3, signal=signal)
     samples = generate([satellite], 0.022, rate_hz, bandwidth_hz=rate_hz, noise=0.0)
-    words, in_bytes = in_words_and_in_bytes(samples, satellite, rate_hz, 20)
+    words, in_bytes = (
+        correlated(samples, [satellite.steering()], 20, rate_hz, in_bytes=each).taps[0]
+        for each in (False, True)
+    )
     gain = np.vdot(words, in_bytes) / np.vdot(words, words)
     assert gain == pytest.approx(1, abs=0.01)
     assert np.std(in_bytes - gain * words) < 2e-3 * np.abs(words).max()

@@ -98,7 +98,7 @@ def test_the_worst_leak(seed):
     apart_hz = np.abs((at_hz[:, None] - leaks.frequencies_hz + 500) % 1000 - 500)
     shares = np.where(apart_hz < 10, 1, 0.3 * (60 / np.maximum(apart_hz, 60)) ** 2)
     plain = (shares * leaks.energies).max(axis=1, initial=0)
-    np.testing.assert_allclose(leaks.most_energy(at_hz), plain)
+    np.testing.assert_allclose([leaks.most_energy(hz) for hz in at_hz], plain)
     assert leaks.most_energy(at_hz[3]) == pytest.approx(plain[3])
 
 

@@ -8,9 +8,9 @@ of a sample and filtered with the band-limited step's first difference.
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.correlation.kernels.floating import BLOCK_ROWS, Ints, Singles, Words
+from receiver.correlation.code_factors import WORD_GAIN, Words
+from receiver.correlation.kernels.floating import BLOCK_ROWS, Ints, Singles
 from receiver.correlation.kernels.simd import RUN, weighted_run
-from receiver.correlation.replica import WORD_GAIN
 from receiver.dsp.jit import inner, kernel
 from receiver.frontend.planes import Planes, unpack
 

@@ -8,8 +8,7 @@ of few bits, it lies 28 dB below and costs 0.01 dB.
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.correlation.code_factors import BYTE_GAIN, WORD_GAIN
-from receiver.correlation.code_factors import Words as Words
+from receiver.correlation.code_factors import BYTE_GAIN, WORD_GAIN, Words
 from receiver.correlation.kernels.tiles import (
     NARROW_LAGS,
     WIDE_LAGS,

@@ -7,7 +7,7 @@ accumulator 32. The host writes each row's start, code fraction, phase and frequ
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.correlation.replica import WORD_GAIN
+from receiver.correlation.code_factors import WORD_GAIN
 from receiver.dsp.jit import kernel
 
 Ints = NDArray[np.int64]

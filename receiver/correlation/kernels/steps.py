@@ -111,16 +111,9 @@ def phase_upsets(prompt: Complexes, size: Singles, least: float) -> tuple[Single
             turn = prompt[s, m + 2] * np.conj(prompt[s, m])
             length = size[s, m + 2] * size[s, m] + np.float32(1e-30)
             square = turn * turn
-            doubled[0, m], doubled[1, m], doubled[2, m] = (
-                square.real / length,
-                square.imag / length,
-                length,
-            )
-            usual_re, usual_im, total = (
-                usual_re + doubled[0, m],
-                usual_im + doubled[1, m],
-                total + length,
-            )
+            re, im = square.real / length, square.imag / length
+            doubled[0, m], doubled[1, m], doubled[2, m] = re, im, length
+            usual_re, usual_im, total = usual_re + re, usual_im + im, total + length
         for m in range(n + 2):
             power += size[s, m] * size[s, m]
         usual = np.float32(np.sqrt(float(usual_re) ** 2 + float(usual_im) ** 2))
